@@ -1,0 +1,1 @@
+//! Exports of cellfit tables to PyBaMM, thevenin, C, FMI, Modelica and Simscape.

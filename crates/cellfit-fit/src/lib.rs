@@ -1,0 +1,1 @@
+//! Identification of battery models from pulses, discharges and impedance spectra.

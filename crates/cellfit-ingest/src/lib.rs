@@ -1,0 +1,1 @@
+//! Readers for battery cycler and impedance files, and writers of tidy tables.

@@ -1,0 +1,1 @@
+//! Battery measurements as plain types, cut into steps, pulses and rests.

@@ -1,0 +1,1 @@
+//! Cell, multibunch, thermal and pack simulation from cellfit tables.

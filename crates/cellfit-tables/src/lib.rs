@@ -1,0 +1,1 @@
+//! The cellfit table file: types, validation, look-up and versions.

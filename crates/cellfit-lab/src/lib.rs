@@ -1,1 +1,22 @@
 //! Battery measurements as plain types, cut into steps, pulses and rests.
+//!
+//! Units are SI, with A·h and °C. Positive current charges the cell, and the current on a row
+//! is the one that flowed since the previous row. Time never falls, but may repeat.
+//!
+//! ```
+//! use cellfit_lab::Series;
+//!
+//! let series = Series::new(vec![0.0, 3600.0], vec![0.0, -2.0], vec![4.2, 3.6])?;
+//! assert_eq!(series.integrated_charge_ah(), [0.0, -2.0]);
+//! # Ok::<(), cellfit_lab::Error>(())
+//! ```
+
+mod error;
+mod profile;
+mod series;
+mod spectrum;
+
+pub use error::Error;
+pub use profile::{Load, Profile};
+pub use series::Series;
+pub use spectrum::Spectrum;

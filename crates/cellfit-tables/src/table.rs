@@ -1,0 +1,129 @@
+//! One quantity over SOC, temperature and current.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+
+use crate::{Error, Probe};
+
+/// The breakpoints of a table. An empty axis is one that the table does not depend on.
+#[derive(Debug, Clone, PartialEq, Default)]
+pub struct Axes {
+    /// State of charge, as a fraction.
+    pub soc: Vec<f64>,
+    /// Temperature.
+    pub temperature_c: Vec<f64>,
+    /// Current, positive on charge.
+    pub current_a: Vec<f64>,
+}
+
+impl Axes {
+    /// The axes with their keys, in nesting order.
+    pub fn named(&self) -> [(&'static str, &[f64]); 3] {
+        [("soc", &self.soc), ("temperature_c", &self.temperature_c), ("current_a", &self.current_a)]
+    }
+
+    /// Every node as `[soc, temperature_c, current_a]`, in the order of [`Table::values`]. An
+    /// absent axis reads NaN.
+    pub fn nodes(&self) -> impl Iterator<Item = [f64; 3]> {
+        let [soc, temperature, current] =
+            self.named().map(|(_, axis)| if axis.is_empty() { &[f64::NAN] } else { axis });
+        soc.iter().flat_map(move |&z| {
+            temperature.iter().flat_map(move |&t| current.iter().map(move |&i| [z, t, i]))
+        })
+    }
+}
+
+/// A quantity on a grid. Look-up is multilinear and holds the edge value outside the axes.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Table {
+    axes: Axes,
+    /// A hash of each axis, by which a [`Probe`] knows one that it has searched.
+    identities: [u64; 3],
+    values: Vec<f64>,
+}
+
+impl Table {
+    /// A table that depends on nothing.
+    pub fn constant(value: f64) -> Self {
+        Self { axes: Axes::default(), identities: [identity(&[]); 3], values: vec![value] }
+    }
+
+    /// A table from its values, the current varying fastest and the SOC slowest.
+    pub fn new(axes: Axes, values: Vec<f64>) -> Result<Self, Error> {
+        let mut expected = 1_usize;
+        for (axis, nodes) in axes.named() {
+            let faulty = |&k: &usize| !nodes[k].is_finite() || (k > 0 && nodes[k] <= nodes[k - 1]);
+            if let Some(k) = (0..nodes.len()).find(faulty) {
+                return Err(Error::Axis { axis, entry: k + 1, value: nodes[k] });
+            }
+            expected = expected.saturating_mul(nodes.len().max(1));
+        }
+        if values.len() != expected {
+            return Err(Error::Shape { expected, found: values.len() });
+        }
+        let identities = axes.named().map(|(_, axis)| identity(axis));
+        Ok(Self { axes, identities, values })
+    }
+
+    /// Samples `value(soc, temperature_c, current_a)` at every node. An absent axis reads NaN.
+    pub fn from_fn(axes: Axes, mut value: impl FnMut(f64, f64, f64) -> f64) -> Result<Self, Error> {
+        let values = axes.nodes().map(|[z, t, i]| value(z, t, i)).collect();
+        Self::new(axes, values)
+    }
+
+    /// The same grid with `change` applied to every value.
+    #[must_use]
+    pub fn map(&self, change: impl FnMut(f64) -> f64) -> Self {
+        Self {
+            axes: self.axes.clone(),
+            identities: self.identities,
+            values: self.values.iter().copied().map(change).collect(),
+        }
+    }
+
+    /// The breakpoints.
+    pub fn axes(&self) -> &Axes {
+        &self.axes
+    }
+
+    /// The values, the current varying fastest and the SOC slowest.
+    pub fn values(&self) -> &[f64] {
+        &self.values
+    }
+
+    /// The value at one operating point.
+    #[inline]
+    pub fn at(&self, soc: f64, temperature_c: f64, current_a: f64) -> f64 {
+        self.read(&mut Probe::new(soc, temperature_c, current_a))
+    }
+
+    /// The value where `probe` stands: the fast way to read several tables at one point.
+    #[inline]
+    pub fn read(&self, probe: &mut Probe) -> f64 {
+        if let [only] = self.values[..] {
+            return only;
+        }
+        let Axes { soc, temperature_c, current_a } = &self.axes;
+        let z = probe.soc.on(soc, self.identities[0]);
+        let t = probe.temperature_c.on(temperature_c, self.identities[1]);
+        let temperatures = temperature_c.len().max(1);
+        if current_a.is_empty() {
+            return z.blend(|a| t.blend(|b| self.values[a * temperatures + b]));
+        }
+        let i = probe.current_a.on(current_a, self.identities[2]);
+        let currents = current_a.len();
+        z.blend(|a| t.blend(|b| i.blend(|c| self.values[(a * temperatures + b) * currents + c])))
+    }
+}
+
+impl From<f64> for Table {
+    fn from(value: f64) -> Self {
+        Self::constant(value)
+    }
+}
+
+/// A hash of an axis that is never 0.
+fn identity(axis: &[f64]) -> u64 {
+    let mut hasher = DefaultHasher::new();
+    axis.iter().for_each(|node| node.to_bits().hash(&mut hasher));
+    hasher.finish() | 1
+}

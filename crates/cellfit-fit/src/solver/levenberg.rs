@@ -1,0 +1,104 @@
+//! The Levenberg-Marquardt iteration, as an argmin solver.
+//!
+//! The damping follows Nielsen, "Damping parameter in Marquardt's method" (1999), and is scaled by
+//! the largest diagonal of JᵀJ seen so far, as in MINPACK.
+
+use argmin::core::{Error, IterState, KV, Solver, TerminationReason, TerminationStatus};
+use argmin_math::{ArgminAdd, ArgminDot};
+use nalgebra::DVector;
+
+use super::box_step::box_step;
+use super::{Options, Problem, Stop};
+
+type State = IterState<DVector<f64>, (), (), (), (), f64>;
+
+/// Tries with more damping before a point counts as a minimum.
+const TRIES: usize = 14;
+
+pub(super) struct Levenberg<'a> {
+    bounds: &'a [[f64; 2]],
+    options: &'a Options,
+    damping: f64,
+    scale: DVector<f64>,
+    pub(super) stop: Option<Stop>,
+}
+
+impl<'a> Levenberg<'a> {
+    pub(super) fn new(bounds: &'a [[f64; 2]], options: &'a Options) -> Self {
+        let scale = DVector::zeros(bounds.len());
+        Self { bounds, options, damping: options.damping, scale, stop: None }
+    }
+
+    /// Takes one step that lowers the cost, or finds that there is none.
+    fn descend(&mut self, problem: &impl Problem, x: DVector<f64>) -> (DVector<f64>, f64) {
+        let normal = problem.linearize(x.as_slice());
+        let diagonal = normal.hessian.diagonal();
+        if !(normal.cost + normal.gradient.sum() + diagonal.sum()).is_finite() {
+            self.stop = Some(Stop::NotFinite);
+            return (x, normal.cost);
+        }
+        self.scale = self.scale.sup(&diagonal).map(|scale| scale.max(f64::MIN_POSITIVE.sqrt()));
+        let room: Vec<[f64; 2]> =
+            self.bounds.iter().zip(&x).map(|([low, high], x)| [low - x, high - x]).collect();
+        let enough = self.options.tolerance * normal.cost;
+        let mut growth = 2.0;
+        for _ in 0..TRIES {
+            let damping = &self.scale * self.damping;
+            if let Some(step) = box_step(&normal, &damping, &room, self.options.bound_passes) {
+                let curved: DVector<f64> = &normal.hessian * &step;
+                let slope: f64 = ArgminDot::dot(&normal.gradient, &step);
+                let curvature: f64 = ArgminDot::dot(&curved, &step);
+                let promised = -slope - 0.5 * curvature;
+                let mut trial: DVector<f64> = ArgminAdd::add(&x, &step);
+                for (k, [low, high]) in self.bounds.iter().enumerate() {
+                    // Rounding must neither pass a bound nor stop just short of it.
+                    trial[k] = match step[k] {
+                        step if step <= room[k][0] => *low,
+                        step if step >= room[k][1] => *high,
+                        _ => trial[k].max(*low).min(*high),
+                    };
+                }
+                let cost = problem.cost(trial.as_slice());
+                let gained = normal.cost - cost;
+                if gained > 0.0 && promised > 0.0 {
+                    let shrink = 1.0 - (2.0 * gained / promised - 1.0).powi(3);
+                    self.damping = (self.damping * shrink.max(0.1)).max(1e-15);
+                    if gained.max(0.1 * promised) <= enough {
+                        self.stop = Some(Stop::Converged);
+                    }
+                    return (trial, cost);
+                }
+                if (0.0..=enough).contains(&promised) {
+                    break;
+                }
+            }
+            self.damping *= 2.0 * growth;
+            growth *= 2.0;
+        }
+        self.stop = Some(Stop::Converged);
+        (x, normal.cost)
+    }
+}
+
+impl<P: Problem> Solver<&P, State> for Levenberg<'_> {
+    fn name(&self) -> &str {
+        "bounded Levenberg-Marquardt"
+    }
+
+    fn next_iter(
+        &mut self,
+        problem: &mut argmin::core::Problem<&P>,
+        mut state: State,
+    ) -> Result<(State, Option<KV>), Error> {
+        let x = state.take_param().ok_or_else(|| Error::msg("no starting point"))?;
+        let (x, cost) = problem.problem("steps", |problem| Ok(self.descend(*problem, x)))?;
+        Ok((state.param(x).cost(cost), None))
+    }
+
+    fn terminate(&mut self, _: &State) -> TerminationStatus {
+        match self.stop {
+            Some(_) => TerminationStatus::Terminated(TerminationReason::SolverConverged),
+            None => TerminationStatus::NotTerminated,
+        }
+    }
+}

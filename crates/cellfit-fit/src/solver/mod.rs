@@ -1,0 +1,128 @@
+//! Bounded nonlinear least squares, for every fit in this crate.
+//!
+//! It minimises a cost ½·Σr² (or a robust form of it) over a box, by Levenberg-Marquardt steps
+//! with Nielsen's damping rule. Each step minimises the damped quadratic model inside the box.
+
+mod box_step;
+mod cholesky;
+mod dense;
+mod levenberg;
+#[cfg(test)]
+mod tests;
+
+use argmin::core::Executor;
+use argmin::core::observers::ObserverMode;
+use nalgebra::{DMatrix, DVector};
+
+pub use cholesky::Cholesky;
+#[cfg(test)]
+pub(crate) use dense::jacobian_error;
+pub use dense::{Dense, Residuals};
+
+use crate::progress::{Iterations, Progress};
+
+/// The Gauss-Newton model of a cost at one point.
+pub struct Normal {
+    /// The cost.
+    pub cost: f64,
+    /// Jᵀr.
+    pub gradient: DVector<f64>,
+    /// JᵀJ, both triangles.
+    pub hessian: DMatrix<f64>,
+}
+
+/// A least-squares problem that forms its own normal equations. See [`Dense`] for small ones.
+pub trait Problem {
+    /// The cost at `x`; a value that is not finite rejects the point.
+    fn cost(&self, x: &[f64]) -> f64;
+
+    /// The cost and its derivatives at `x`.
+    fn linearize(&self, x: &[f64]) -> Normal;
+}
+
+/// Why a fit stopped.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Stop {
+    /// No step lowers the cost by more than the tolerance.
+    Converged,
+    /// The cost was still falling at the last iteration allowed.
+    IterationLimit,
+    /// The cost or its derivatives were not finite.
+    NotFinite,
+}
+
+/// When to stop, and whom to tell.
+#[derive(Clone)]
+pub struct Options {
+    /// The most steps to take.
+    pub iterations: u64,
+    /// Stop when a step lowers the cost by less than this share.
+    pub tolerance: f64,
+    /// The first damping, relative to the diagonal of JᵀJ.
+    pub damping: f64,
+    /// The most linear solves that one step may spend on finding which bounds hold.
+    pub bound_passes: usize,
+    /// Hears of each step.
+    pub progress: Progress,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            iterations: 200,
+            tolerance: 1e-10,
+            damping: 1e-3,
+            bound_passes: 20,
+            progress: Progress::default(),
+        }
+    }
+}
+
+/// Where a fit ended.
+#[derive(Debug, Clone)]
+pub struct Solution {
+    /// The best point.
+    pub x: Vec<f64>,
+    /// Its cost.
+    pub cost: f64,
+    /// Steps taken.
+    pub iterations: u64,
+    /// Why no more were.
+    pub stop: Stop,
+    /// The parameters that ended on a bound.
+    pub at_bounds: Vec<usize>,
+}
+
+/// Minimises from `start`, which is first moved into `bounds`: a `[lower, upper]` pair for each
+/// parameter. Bounds may be infinite, and equal ones fix a parameter.
+pub fn minimize(
+    problem: &impl Problem,
+    start: &[f64],
+    bounds: &[[f64; 2]],
+    options: &Options,
+) -> Solution {
+    let inside = start.iter().zip(bounds).map(|(x, [low, high])| x.max(*low).min(*high));
+    let start: Vec<f64> = inside.collect();
+    let solver = levenberg::Levenberg::new(bounds, options);
+    let run = Executor::new(problem, solver)
+        .configure(|state| {
+            state.param(DVector::from_column_slice(&start)).max_iters(options.iterations)
+        })
+        .add_observer(Iterations(options.progress.clone()), ObserverMode::Always)
+        .ctrlc(false)
+        .run();
+    let (x, cost, iterations, stop) = match run {
+        Ok(run) => (
+            run.state.param.map_or(start, |x| x.data.into()),
+            run.state.cost,
+            run.state.iter,
+            run.solver.stop.unwrap_or(Stop::IterationLimit),
+        ),
+        Err(_) => (start, f64::NAN, 0, Stop::NotFinite),
+    };
+    let on_bound = |&k: &usize| bounds[k][0] < bounds[k][1] && bounds[k].contains(&x[k]);
+    let at_bounds = (0..x.len()).filter(on_bound).collect();
+    Solution { x, cost, iterations, stop, at_bounds }
+}

@@ -1,2 +1,27 @@
-//! The command line.
-fn main() {}
+//! The `cellfit` command line.
+
+mod commands;
+mod files;
+mod terminal;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+/// Turns a battery lab's files into a cell model that others can run.
+#[derive(Parser)]
+#[command(name = "cellfit", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: commands::Command,
+}
+
+fn main() -> ExitCode {
+    match Cli::parse().command.run() {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            terminal::note(format_args!("error: {error:#}"));
+            ExitCode::FAILURE
+        }
+    }
+}

@@ -1,0 +1,10 @@
+//! End-to-end tests of the binary, one module an area.
+
+mod eis;
+mod export;
+mod fit;
+mod ird;
+mod pack;
+mod reading;
+mod simulate;
+mod support;

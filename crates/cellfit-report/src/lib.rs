@@ -1,1 +1,10 @@
 //! Plots and self-contained HTML reports of cellfit results.
+//!
+//! Each report is one function that gives a whole page, with no script and no outside file.
+
+#![allow(dead_code)]
+
+mod color;
+mod figure;
+mod page;
+mod text;

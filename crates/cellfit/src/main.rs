@@ -3,6 +3,7 @@
 mod commands;
 mod files;
 mod terminal;
+mod tidy;
 
 use std::process::ExitCode;
 

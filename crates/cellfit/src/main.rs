@@ -2,6 +2,7 @@
 
 mod commands;
 mod files;
+mod sheets;
 mod terminal;
 mod tidy;
 

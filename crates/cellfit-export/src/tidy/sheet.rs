@@ -24,4 +24,13 @@ impl Sheet {
     pub fn new(name: impl Into<String>, columns: Vec<(String, Values)>) -> Self {
         Self { name: name.into(), columns }
     }
+
+    /// The number of rows that every column has.
+    pub fn rows(&self) -> usize {
+        let length = |(_, values): &(String, Values)| match values {
+            Values::Numbers(numbers) => numbers.len(),
+            Values::Text(texts) => texts.len(),
+        };
+        self.columns.iter().map(length).min().unwrap_or(0)
+    }
 }

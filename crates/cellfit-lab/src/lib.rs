@@ -12,11 +12,18 @@
 //! ```
 
 mod error;
+mod gaps;
+mod numbers;
 mod profile;
+mod segment;
 mod series;
 mod spectrum;
 
 pub use error::Error;
+pub use gaps::{Bridged, bridge_gaps};
+use numbers::span;
+pub use numbers::{extent, median};
 pub use profile::{Load, Profile};
+pub use segment::{Step, StepKind, segment};
 pub use series::Series;
 pub use spectrum::Spectrum;

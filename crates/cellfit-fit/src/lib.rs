@@ -1,5 +1,6 @@
 //! Identification of battery models from pulses, discharges and impedance spectra.
 
+pub mod characterize;
 mod progress;
 pub mod solver;
 

@@ -1,0 +1,144 @@
+//! What the fit is given.
+
+use std::collections::BTreeMap;
+
+use cellfit_lab::{Series, Spectrum};
+use cellfit_tables::CellInfo;
+use serde::{Deserialize, Serialize};
+
+/// What a time record is for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Kind {
+    /// HPPC or GITT.
+    Pulse,
+    /// A slow discharge, charge or both.
+    Ocv,
+    /// A constant-current discharge.
+    Discharge,
+    /// A drive cycle or another changing load.
+    Dynamic,
+}
+
+/// One time record to fit.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Record {
+    /// What messages call it.
+    pub name: String,
+    /// What it is for.
+    pub kind: Kind,
+    /// The measurements.
+    pub series: Series,
+    /// The chamber's set point, used where the cell's temperature was not measured.
+    pub ambient_c: Option<f64>,
+    /// The SOC on its first row; found from the data if absent.
+    pub initial_soc: Option<f64>,
+}
+
+impl Record {
+    /// A record whose temperature and SOC are found from the data.
+    pub fn new(name: impl Into<String>, kind: Kind, series: Series) -> Self {
+        Self { name: name.into(), kind, series, ambient_c: None, initial_soc: None }
+    }
+}
+
+/// One impedance spectrum to fit.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Sweep {
+    /// What messages call it.
+    pub name: String,
+    /// The measurements.
+    pub spectrum: Spectrum,
+    /// The chamber's set point, used where the cell's temperature was not measured.
+    pub ambient_c: Option<f64>,
+    /// Its SOC; found from its A·h counter or its voltage if absent.
+    pub soc: Option<f64>,
+}
+
+impl Sweep {
+    /// A sweep whose temperature and SOC are found from the data.
+    pub fn new(name: impl Into<String>, spectrum: Spectrum) -> Self {
+        Self { name: name.into(), spectrum, ambient_c: None, soc: None }
+    }
+}
+
+/// Everything measured on one cell that the fit may see.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Campaign {
+    /// The cell's ratings. Its `capacity_ah` is found by the fit.
+    pub cell: CellInfo,
+    /// The time records.
+    pub records: Vec<Record>,
+    /// The impedance spectra.
+    pub sweeps: Vec<Sweep>,
+}
+
+impl Campaign {
+    /// A campaign without measurements yet.
+    pub fn new(cell: CellInfo) -> Self {
+        Self { cell, records: Vec::new(), sweeps: Vec::new() }
+    }
+}
+
+/// A refinement of the model that cross-validation keeps or drops.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Feature {
+    /// Time constants that are fitted, not fixed.
+    TimeConstants,
+    /// Diffusion resistances that depend on the current.
+    Saturation,
+    /// A capacity for each record, for a cell that ages through its campaign.
+    RecordCapacity,
+    /// The table file's `surface_soc` extension.
+    SurfaceSoc,
+    /// The table file's `core_heating` extension.
+    CoreHeating,
+    /// The table file's `hysteresis` extension.
+    Hysteresis,
+}
+
+impl Feature {
+    /// The feature in plain words.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::TimeConstants => "fitted time constants",
+            Self::Saturation => "diffusion that depends on current",
+            Self::RecordCapacity => "a capacity for each record",
+            Self::SurfaceSoc => "surface SOC",
+            Self::CoreHeating => "a core warmer than the sensor",
+            Self::Hysteresis => "hysteresis",
+        }
+    }
+
+    /// Whether it needs an optional section of the table file.
+    pub fn is_extension(self) -> bool {
+        matches!(self, Self::SurfaceSoc | Self::CoreHeating | Self::Hysteresis)
+    }
+}
+
+/// Choices that override the fit's own. The default overrides nothing.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Settings {
+    /// The number of diffusion branches, from 1 (as in the papers) to 5.
+    pub diffusion_branches: Option<usize>,
+    /// The SOC axis of the resistance and time-constant tables.
+    pub soc_grid: Option<Vec<f64>>,
+    /// The temperature axis of the tables.
+    pub temperature_grid_c: Option<Vec<f64>>,
+    /// The current axis of the tables.
+    pub current_grid_a: Option<Vec<f64>>,
+    /// The capacity that defines SOC, instead of the one found.
+    pub capacity_ah: Option<f64>,
+    /// Leaves out every extension that `features` does not ask for.
+    pub plain: bool,
+    /// Features forced on or off. Cross-validation decides on the others.
+    pub features: BTreeMap<Feature, bool>,
+}

@@ -1,0 +1,133 @@
+//! What the fit gives back.
+
+use cellfit_lab::{Series, Step};
+use cellfit_tables::Tables;
+use serde::Serialize;
+
+use super::{Feature, Kind};
+use crate::solver::Stop;
+
+/// The tables, and how far to trust them.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Characterization {
+    /// The tables, with the extensions that were kept and without provenance.
+    pub tables: Tables,
+    /// Tables fitted without any extension, if `tables` has one.
+    pub plain: Option<Tables>,
+    /// How each record was used, in the campaign's order.
+    pub records: Vec<RecordFit>,
+    /// How each sweep was used, in the campaign's order.
+    pub sweeps: Vec<SweepFit>,
+    /// What became of each feature, in the order tried.
+    pub choices: Vec<Choice>,
+    /// What the data did not determine, and what was assumed, in plain words.
+    pub warnings: Vec<String>,
+    /// How the last solve went.
+    pub solve: Solve,
+}
+
+/// How a solve went.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Solve {
+    /// Why it stopped.
+    pub stop: Stop,
+    /// Its steps.
+    pub iterations: u64,
+    /// The number of free parameters.
+    pub parameters: usize,
+    /// How many of them ended on a bound.
+    pub at_bounds: usize,
+    /// The rows fitted, after thinning.
+    pub rows: usize,
+}
+
+/// How one record was used.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct RecordFit {
+    /// The record's name.
+    pub name: String,
+    /// What it was for.
+    pub kind: Kind,
+    /// The record with the load of its logging gaps put back.
+    #[serde(skip)]
+    pub series: Series,
+    /// The steps of `series`.
+    #[serde(skip)]
+    pub steps: Vec<Step>,
+    /// The logging gaps that were bridged.
+    pub gaps: usize,
+    /// The net charge put back in them.
+    pub restored_ah: f64,
+    /// The stretches that were fitted: charges before, between and after them are left out.
+    pub episodes: Vec<EpisodeFit>,
+}
+
+/// One fitted stretch of a record.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct EpisodeFit {
+    /// Its first and last time.
+    pub window_s: [f64; 2],
+    /// The cell's typical temperature.
+    pub temperature_c: f64,
+    /// The SOC at its start.
+    pub initial_soc: f64,
+    /// The capacity that it showed.
+    pub capacity_ah: f64,
+    /// The RMS error of the tables over `samples`, with this SOC and capacity.
+    pub rms_error_v: f64,
+    /// The rows that were fitted, thinned in log time after each change of current.
+    #[serde(skip)]
+    pub samples: Vec<Sample>,
+}
+
+/// One fitted row.
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub struct Sample {
+    /// Test time.
+    pub time_s: f64,
+    /// Current.
+    pub current_a: f64,
+    /// Mean SOC.
+    pub soc: f64,
+    /// Measured voltage.
+    pub measured_v: f64,
+    /// The tables' voltage.
+    pub fitted_v: f64,
+    /// Whether it ends a rest of ten minutes or more, so that `measured_v` is near the OCV.
+    pub relaxed: bool,
+}
+
+/// How one sweep was used.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct SweepFit {
+    /// The sweep's name.
+    pub name: String,
+    /// The SOC at which it was placed.
+    pub soc: f64,
+    /// The temperature at which it was placed.
+    pub temperature_c: f64,
+    /// Its series resistance, if it determines that.
+    pub r_s_ohm: Option<f64>,
+    /// Its surface resistance, if it determines that.
+    pub r_surf_ohm: Option<f64>,
+}
+
+/// What became of a feature.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Choice {
+    /// The feature.
+    pub feature: Feature,
+    /// Whether the tables have it.
+    pub kept: bool,
+    /// The held-out error without and with it, if it was cross-validated.
+    pub held_out_error_v: Option<[f64; 2]>,
+    /// Why, in plain words.
+    pub reason: String,
+}

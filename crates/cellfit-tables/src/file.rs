@@ -243,6 +243,13 @@ impl Tables {
         if let Some(thermal) = &self.thermal {
             POSITIVE.check("thermal.r_th_k_per_w", &[thermal.r_th_k_per_w])?;
             POSITIVE.check("thermal.c_th_j_per_k", &[thermal.c_th_j_per_k])?;
+            let intervals = [thermal.r_th_interval_k_per_w, thermal.c_th_interval_j_per_k];
+            for interval in intervals.iter().flatten() {
+                POSITIVE.check("an interval under thermal", interval)?;
+            }
+            if let Some(entropic) = &thermal.entropic_v_per_k {
+                FINITE.check("thermal.entropic_v_per_k", entropic.values())?;
+            }
         }
         if let Some(Ird { r_hf_ohm }) = &self.ird {
             POSITIVE.check("ird.r_hf_ohm", r_hf_ohm)?;

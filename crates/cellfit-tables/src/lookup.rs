@@ -80,6 +80,19 @@ impl Coordinate {
     }
 }
 
+/// The value and the slope along `axis` of what `at` gives for its nodes. Outside the axis the
+/// slope is zero.
+#[inline(always)]
+pub(crate) fn tangent(axis: &[f64], bracket: Bracket, at: impl Fn(usize) -> f64) -> (f64, f64) {
+    let Bracket { lower, upper, weight } = bracket;
+    let low = at(lower);
+    if lower == upper {
+        return (low, 0.0);
+    }
+    let rise = at(upper) - low;
+    (low + weight * rise, rise / (axis[upper] - axis[lower]))
+}
+
 /// An operating point that remembers where it lies, so that tables on the same axes share one
 /// search and a small move needs none.
 #[derive(Debug, Clone, Copy)]

@@ -31,12 +31,27 @@ pub struct Thermal {
     pub r_th_k_per_w: f64,
     /// Heat capacity.
     pub c_th_j_per_k: f64,
+    /// The 95 % interval of the thermal resistance, if it was fitted.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub r_th_interval_k_per_w: Option<[f64; 2]>,
+    /// The 95 % interval of the heat capacity, if it was fitted.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub c_th_interval_j_per_k: Option<[f64; 2]>,
+    /// ∂OCV/∂T, which adds the reversible heat I·T·∂OCV/∂T.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub entropic_v_per_k: Option<Table>,
 }
 
 impl Thermal {
     /// A thermal model from its two parameters.
     pub fn new(r_th_k_per_w: f64, c_th_j_per_k: f64) -> Self {
-        Self { r_th_k_per_w, c_th_j_per_k }
+        Self {
+            r_th_k_per_w,
+            c_th_j_per_k,
+            r_th_interval_k_per_w: None,
+            c_th_interval_j_per_k: None,
+            entropic_v_per_k: None,
+        }
     }
 }
 

@@ -2,7 +2,8 @@
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 
-use crate::{Error, Probe};
+use crate::lookup::tangent;
+use crate::{Bracket, Error, Probe};
 
 /// The breakpoints of a table. An empty axis is one that the table does not depend on.
 #[derive(Debug, Clone, PartialEq, Default)]
@@ -97,21 +98,55 @@ impl Table {
     }
 
     /// The value where `probe` stands: the fast way to read several tables at one point.
-    #[inline]
+    #[inline(always)]
     pub fn read(&self, probe: &mut Probe) -> f64 {
         if let [only] = self.values[..] {
             return only;
         }
-        let Axes { soc, temperature_c, current_a } = &self.axes;
-        let z = probe.soc.on(soc, self.identities[0]);
-        let t = probe.temperature_c.on(temperature_c, self.identities[1]);
-        let temperatures = temperature_c.len().max(1);
-        if current_a.is_empty() {
-            return z.blend(|a| t.blend(|b| self.values[a * temperatures + b]));
+        let [z, t, i] = self.locate(probe);
+        if self.axes.current_a.is_empty() {
+            return z.blend(|a| self.along_temperature(a, t, 0));
         }
-        let i = probe.current_a.on(current_a, self.identities[2]);
-        let currents = current_a.len();
-        z.blend(|a| t.blend(|b| i.blend(|c| self.values[(a * temperatures + b) * currents + c])))
+        i.blend(|c| z.blend(|a| self.along_temperature(a, t, c)))
+    }
+
+    /// The value where `probe` stands, and its derivative with respect to the SOC.
+    #[inline(always)]
+    pub fn read_with_soc_slope(&self, probe: &mut Probe) -> (f64, f64) {
+        let [z, t, i] = self.locate(probe);
+        if self.axes.current_a.is_empty() {
+            return tangent(&self.axes.soc, z, |a| self.along_temperature(a, t, 0));
+        }
+        tangent(&self.axes.soc, z, |a| i.blend(|c| self.along_temperature(a, t, c)))
+    }
+
+    /// The value where `probe` stands, and its derivative with respect to the current.
+    #[inline(always)]
+    pub fn read_with_current_slope(&self, probe: &mut Probe) -> (f64, f64) {
+        if let [only] = self.values[..] {
+            return (only, 0.0);
+        }
+        let [z, t, i] = self.locate(probe);
+        tangent(&self.axes.current_a, i, |c| z.blend(|a| self.along_temperature(a, t, c)))
+    }
+
+    #[inline(always)]
+    fn locate(&self, probe: &mut Probe) -> [Bracket; 3] {
+        [
+            probe.soc.on(&self.axes.soc, self.identities[0]),
+            probe.temperature_c.on(&self.axes.temperature_c, self.identities[1]),
+            probe.current_a.on(&self.axes.current_a, self.identities[2]),
+        ]
+    }
+
+    /// Interpolates over temperature at one node of SOC and one of current.
+    #[inline(always)]
+    fn along_temperature(&self, soc: usize, temperature: Bracket, current: usize) -> f64 {
+        let currents = self.axes.current_a.len().max(1);
+        match self.axes.temperature_c.len() {
+            0 => self.values[soc * currents + current],
+            n => temperature.blend(|b| self.values[(soc * n + b) * currents + current]),
+        }
     }
 }
 

@@ -15,8 +15,22 @@
 //! ```
 
 mod cell;
+mod coverage;
+mod datasheet;
+mod demand;
 pub mod equations;
+mod error;
+mod kind;
 mod model;
+mod runner;
+mod thermal;
+mod warning;
 
 pub use cell::Cell;
+pub use datasheet::Datasheet;
+pub use demand::Demand;
+pub use error::Error;
+pub use kind::ModelKind;
 pub use model::{Equivalent, Model};
+pub use runner::{Runner, Sample};
+pub use warning::{Limit, Passage, Place, Shortfall, Warning};

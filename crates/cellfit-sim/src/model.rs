@@ -29,6 +29,7 @@ pub trait Model {
     /// The mean state of charge.
     fn soc(&self) -> f64;
 
-    /// The Joule heat at the end of the last step.
+    /// The irreversible heat at the end of the last step, to be asked before the next
+    /// [`equivalent`](Self::equivalent).
     fn heat_w(&self) -> f64;
 }

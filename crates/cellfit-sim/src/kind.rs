@@ -1,0 +1,38 @@
+//! The choice between the cell models.
+
+use cellfit_tables::Tables;
+
+use crate::{Cell, Datasheet, Error, Model};
+
+/// A cell model that a table file can drive.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, serde::Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum ModelKind {
+    /// [`Cell`].
+    #[default]
+    Tables,
+    /// [`Datasheet`].
+    Datasheet,
+}
+
+impl ModelKind {
+    /// Every model.
+    pub const ALL: &[Self] = &[Self::Tables, Self::Datasheet];
+
+    /// The model's name in options and results.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Tables => "tables",
+            Self::Datasheet => "datasheet",
+        }
+    }
+
+    /// A cell of this model, at rest at `soc`.
+    pub fn start(self, tables: &Tables, soc: f64) -> Result<Box<dyn Model + '_>, Error> {
+        Ok(match self {
+            Self::Tables => Box::new(Cell::new(tables, soc)),
+            Self::Datasheet => Box::new(Datasheet::new(tables, soc)),
+        })
+    }
+}

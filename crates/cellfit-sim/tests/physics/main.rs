@@ -1,0 +1,10 @@
+//! The models against closed forms and conservation laws.
+
+mod cell;
+mod fixtures;
+mod runner;
+
+#[track_caller]
+fn near(found: f64, expected: f64, tolerance: f64) {
+    assert!((found - expected).abs() <= tolerance, "{found} is not {expected} ± {tolerance}");
+}

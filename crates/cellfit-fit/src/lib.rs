@@ -3,5 +3,6 @@
 pub mod characterize;
 mod progress;
 pub mod solver;
+pub mod validation;
 
 pub use progress::{Observer, Progress};

@@ -8,3 +8,6 @@ mod color;
 mod figure;
 mod page;
 mod text;
+mod validation;
+
+pub use validation::validation_report;

@@ -74,6 +74,12 @@ impl Figure {
         self
     }
 
+    /// Names the places 0, 1, 2, … of the x axis.
+    pub(crate) fn x_names(mut self, names: Vec<String>) -> Self {
+        self.x.names = names;
+        self
+    }
+
     pub(crate) fn log_x(mut self) -> Self {
         self.x.log = true;
         self

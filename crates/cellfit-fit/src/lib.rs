@@ -1,6 +1,7 @@
 //! Identification of battery models from pulses, discharges and impedance spectra.
 
 pub mod characterize;
+pub mod eis;
 mod progress;
 pub mod solver;
 pub mod validation;

@@ -1,0 +1,125 @@
+//! The choice of a circuit among those usual for cells.
+//!
+//! A candidate is the leads' inductance (none, ideal or lossy), a series resistance, one to three
+//! arcs and a diffusion tail (none, CPE, W or Wo). The choice is by the Bayesian information
+//! criterion n·ln(S/n) + k·ln n, for n real residuals with the sum of squares S and k parameters.
+
+use cellfit_lab::Spectrum;
+
+use super::circuit::Circuit;
+use super::error::Error;
+use super::fit::{CircuitFit, points_needed};
+use super::search::Search;
+use super::space::Freedom;
+use super::sweep::Sweep;
+use crate::solver::Solution;
+
+const LEADS: [&str; 3] = ["L0-", "", "p(R9,L0)-"];
+const ARCS: [&str; 3] = ["-p(R1,CPE1)", "-p(R2,CPE2)", "-p(R3,CPE3)"];
+const TAILS: [&str; 4] = ["-CPE4", "", "-W4", "-Wo4"];
+
+/// No instrument is more exact than this, so a smaller relative residual buys no further element.
+const LEAST_RESIDUAL: f64 = 1e-5;
+/// The fewest frequencies from which a circuit is chosen.
+pub(super) const LEAST_POINTS: usize = 6;
+
+/// A candidate by its parts.
+#[derive(Clone, Copy, PartialEq)]
+struct Parts {
+    leads: &'static str,
+    arcs: usize,
+    tail: &'static str,
+}
+
+struct Candidate {
+    parts: Parts,
+    circuit: Circuit,
+    solution: Solution,
+    criterion: f64,
+}
+
+/// The Bayesian information criterion of a fit to so many points whose cost is ½·Σr².
+pub(super) fn criterion(cost: f64, points: usize, parameters: usize) -> f64 {
+    let n = 2.0 * points as f64;
+    n * (2.0 * cost / n + LEAST_RESIDUAL.powi(2)).ln() + parameters as f64 * n.ln()
+}
+
+struct Contest<'a> {
+    sweep: &'a Sweep,
+    candidates: Vec<Candidate>,
+}
+
+impl Contest<'_> {
+    /// Fits a candidate from the solution of `parent`, unless the spectrum is too short for it.
+    fn enter(&mut self, parts: Parts, parent: Parts, thorough: bool) -> Result<(), Error> {
+        let Parts { leads, arcs, tail } = parts;
+        let circuit: Circuit = format!("{leads}R0{}{tail}", ARCS[..arcs].concat()).parse()?;
+        // The criterion favours circuits that can pass through nearly every point.
+        if circuit.size() > self.sweep.distinct {
+            return Ok(());
+        }
+        let search = Search::new(&circuit, self.sweep, Freedom::Physical);
+        let mut solution = match self.find(parent) {
+            Some(parent) => search.start_from(&parent.circuit, &parent.solution.x),
+            None => search.start(),
+        };
+        if thorough {
+            solution = search.improve(solution);
+        }
+        let criterion = criterion(solution.cost, self.sweep.len(), circuit.size());
+        self.candidates.push(Candidate { parts, circuit, solution, criterion });
+        Ok(())
+    }
+
+    fn best_of(&self, keep: impl Fn(&Candidate) -> bool) -> Option<&Candidate> {
+        let kept = self.candidates.iter().filter(|candidate| keep(candidate));
+        kept.min_by(|a, b| a.criterion.total_cmp(&b.criterion))
+    }
+
+    fn find(&self, parts: Parts) -> Option<&Candidate> {
+        self.best_of(|candidate| candidate.parts == parts)
+    }
+
+    fn best(&self) -> Result<&Candidate, Error> {
+        let found = self.sweep.distinct;
+        self.best_of(|_| true).ok_or(Error::TooFewPoints { found, needed: LEAST_POINTS })
+    }
+
+    /// Tries every change of one part of the best candidate, until none is better.
+    fn climb(&mut self) -> Result<(), Error> {
+        loop {
+            let best = self.best()?.parts;
+            let leads = LEADS.map(|leads| Parts { leads, ..best });
+            let tails = TAILS.map(|tail| Parts { tail, ..best });
+            let arcs =
+                [best.arcs - 1, best.arcs + 1].map(|n| Parts { arcs: n.clamp(1, 3), ..best });
+            for parts in leads.into_iter().chain(tails).chain(arcs) {
+                if self.find(parts).is_none() {
+                    let fewer = Parts { arcs: parts.arcs, ..best };
+                    let parent = self.best_of(|other| other.parts.arcs == fewer.arcs);
+                    self.enter(parts, parent.map_or(best, |parent| parent.parts), false)?;
+                }
+            }
+            if self.best()?.parts == best {
+                return Ok(());
+            }
+        }
+    }
+}
+
+/// Fits the circuit that the Bayesian information criterion prefers among those usual for cells:
+/// inductance, a series resistance, one to three arcs and a diffusion tail.
+pub fn choose_circuit(spectrum: &Spectrum) -> Result<CircuitFit, Error> {
+    let sweep = Sweep::new(spectrum, LEAST_POINTS.max(points_needed(4)))?;
+    let mut contest = Contest { sweep: &sweep, candidates: Vec::new() };
+    let first = Parts { leads: LEADS[0], arcs: 1, tail: TAILS[0] };
+    for arcs in 1..=ARCS.len() {
+        contest.enter(Parts { arcs, ..first }, Parts { arcs: arcs - 1, ..first }, arcs < 3)?;
+    }
+    contest.enter(Parts { leads: "", tail: "", ..first }, first, false)?;
+    contest.climb()?;
+    let Candidate { circuit, solution, .. } = contest.best()?;
+    let search = Search::new(circuit, &sweep, Freedom::Physical);
+    let solution = search.finish(&search.improve(solution.clone()).x);
+    Ok(CircuitFit::new(circuit, &sweep, &search, solution))
+}

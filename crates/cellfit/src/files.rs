@@ -11,7 +11,7 @@ use tempfile::TempPath;
 
 /// Reads a text file that a person may have saved.
 pub fn read_text(path: &Path) -> Result<String> {
-    fs::read_to_string(path).with_context(|| format!("cannot read {}", path.display()))
+    Ok(cellfit_ingest::read_text(path)?)
 }
 
 /// Reads and validates a table file.

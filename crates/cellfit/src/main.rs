@@ -3,6 +3,7 @@
 mod commands;
 mod files;
 mod sheets;
+mod reading;
 mod terminal;
 mod tidy;
 

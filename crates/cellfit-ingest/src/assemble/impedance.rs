@@ -1,0 +1,136 @@
+//! Impedance spectra: their points, where one ends and the next begins, and the sign of Im Z.
+
+use std::ops::Range;
+
+use cellfit_lab::Spectrum;
+
+use super::plan::{Columns, Plan};
+use super::{median, negate, temperature};
+use crate::error::Cause;
+use crate::options::Quantity::*;
+use crate::options::{ImagSign, ReadOptions};
+use crate::reading::Reading;
+use crate::sheet::{Sheet, retain};
+
+pub(crate) fn spectra(
+    mut sheet: Sheet,
+    options: &ReadOptions,
+) -> Result<Reading<Vec<Spectrum>>, Cause> {
+    let plan = Plan::new(&mut sheet, options)?;
+    if !plan.has(Frequency) && plan.has_time() && plan.has(Current) && !plan.has(Real) {
+        return Err(Cause::NoSpectrum);
+    }
+    let polar = plan.has(Modulus) && plan.has(Phase) && !(plan.has(Real) && plan.has(Imag));
+    let needed = if polar { [Frequency, Modulus, Phase] } else { [Frequency, Real, Imag] };
+    // A cycler leaves the impedance columns empty between sweeps, which is no hole in the data.
+    let required = if plan.has_time() && plan.has(Current) { 0 } else { 3 };
+    let welcome = [Temperature, Ambient, Counter, Voltage];
+    let mut columns = plan.load(&mut sheet, &needed, required, &welcome)?;
+
+    let mut frequency_hz = columns.required(Frequency)?.accept(&mut sheet.account);
+    let [mut real_ohm, mut imag_ohm] = parts(polar, &mut columns, &mut sheet, options)?;
+    let is_point =
+        |row: usize| frequency_hz[row] > 0.0 && (real_ohm[row] + imag_ohm[row]).is_finite();
+    let points: Vec<bool> = (0..frequency_hz.len()).map(is_point).collect();
+    let mut conditions = [
+        temperature::working(Temperature, &mut columns, &mut sheet)
+            .or_else(|| temperature::working(Ambient, &mut columns, &mut sheet)),
+        columns.take(Counter).map(|column| column.accept(&mut sheet.account)),
+        columns.take(Voltage).map(|column| column.accept(&mut sheet.account)),
+    ];
+    let all = [&mut frequency_hz, &mut real_ohm, &mut imag_ohm].into_iter();
+    all.chain(conditions.iter_mut().flatten()).for_each(|column| retain(column, &points));
+    if frequency_hz.is_empty() {
+        return Err(Cause::NoSpectrum);
+    }
+
+    let sweeps = sweeps(&frequency_hz);
+    let upside_down = |rows: &&Range<usize>| {
+        is_upside_down(
+            &frequency_hz[(*rows).clone()],
+            &real_ohm[(*rows).clone()],
+            &imag_ohm[(*rows).clone()],
+        )
+    };
+    if options.imag_sign.is_none() && 2 * sweeps.iter().filter(upside_down).count() > sweeps.len() {
+        negate(&mut imag_ohm);
+        sheet.account.warnings.push(
+            "the sign of Im Z is flipped, because it was positive where a cell is capacitive; \
+             --imag-sign (`imag_sign` in a manifest) settles it"
+                .into(),
+        );
+    }
+    let spectrum = |rows: Range<usize>| {
+        let [temperature_c, counter_ah, voltage_v] =
+            conditions.each_ref().map(|it| Some(&it.as_ref()?[rows.clone()]));
+        let mut spectrum = Spectrum::new(
+            frequency_hz[rows.clone()].to_vec(),
+            &real_ohm[rows.clone()],
+            &imag_ohm[rows.clone()],
+        )?;
+        spectrum.temperature_c =
+            temperature_c.map(|values| values.iter().sum::<f64>() / values.len() as f64);
+        spectrum.counter_ah = counter_ah.and_then(|values| median(values.iter().copied()));
+        spectrum.voltage_v = voltage_v.and_then(|values| median(values.iter().copied()));
+        Ok(spectrum)
+    };
+    let spectra = sweeps.into_iter().map(spectrum).collect::<Result<_, Cause>>()?;
+    Ok(sheet.account.map(|()| spectra))
+}
+
+/// Re Z and Im Z, with the sign that the user or else the heading gives.
+fn parts(
+    polar: bool,
+    columns: &mut Columns,
+    sheet: &mut Sheet,
+    options: &ReadOptions,
+) -> Result<[Vec<f64>; 2], Cause> {
+    let mut first =
+        columns.required(if polar { Modulus } else { Real })?.accept(&mut sheet.account);
+    let second = columns.required(if polar { Phase } else { Imag })?;
+    let negated =
+        options.imag_sign.map_or(second.negated, |sign| sign == ImagSign::CapacitivePositive);
+    let mut second = second.accept(&mut sheet.account);
+    if negated {
+        negate(&mut second);
+    }
+    if polar {
+        for (modulus, phase) in first.iter_mut().zip(&mut second) {
+            let (sin, cos) = phase.to_radians().sin_cos();
+            (*modulus, *phase) = (*modulus * cos, *modulus * sin);
+        }
+    }
+    Ok([first, second])
+}
+
+/// The rows of each sweep. A new one starts where the frequency jumps back towards the first one;
+/// a few points that were measured again do not jump so far.
+fn sweeps(frequency_hz: &[f64]) -> Vec<Range<usize>> {
+    const FAR_DECADES: f64 = 2.0;
+    let decades = |row: usize| frequency_hz[row].log10();
+    let mut sweeps = Vec::new();
+    let mut start = 0;
+    for row in 1..frequency_hz.len() {
+        let (covered, step) = (decades(row - 1) - decades(start), decades(row) - decades(row - 1));
+        let back = covered * step < 0.0 && step.abs() > (covered.abs() / 2.0).min(FAR_DECADES);
+        if back && row - start > 1 {
+            sweeps.push(start..row);
+            start = row;
+        }
+    }
+    sweeps.push(start..frequency_hz.len());
+    sweeps
+}
+
+/// Whether Im Z is positive over the lower half of a sweep although Re Z grows there towards low
+/// frequency. Only a capacitance makes it grow that way; a sweep that stops while still inductive
+/// does not.
+fn is_upside_down(frequency_hz: &[f64], real_ohm: &[f64], imag_ohm: &[f64]) -> bool {
+    let mut order: Vec<usize> = (0..frequency_hz.len()).collect();
+    order.sort_by(|&a, &b| frequency_hz[a].total_cmp(&frequency_hz[b]));
+    let lower = &order[..order.len().div_ceil(2)];
+    let positive = lower.iter().filter(|&&row| imag_ohm[row] > 0.0).count();
+    lower.len() >= 2
+        && positive * 5 >= lower.len() * 4
+        && real_ohm[lower[0]] > 1.02 * real_ohm[lower[lower.len() - 1]].abs()
+}

@@ -1,0 +1,294 @@
+//! Finding the table in a text file: its delimiter, column names, units row and first data row.
+
+use std::io::{Cursor, Read};
+
+use super::decode::decode_line;
+use super::dialects;
+use super::fields::{SPACES, closing_quote, filled, trim};
+use super::numbers::{Evidence, Syntax, is_blank};
+use super::rows::{Rows, Shape, read_block};
+use crate::error::Cause;
+use crate::limits;
+use crate::options::{Column, ReadOptions};
+use crate::reading::Reading;
+use crate::sheet::{Body, Sheet};
+use crate::vocabulary;
+
+/// The table must begin within this many bytes and lines.
+const HEAD_BYTES: usize = 1 << 20;
+const HEAD_LINES: usize = 5000;
+/// Rows that are looked at to learn the table's width and decimal mark.
+const SAMPLE_ROWS: usize = 200;
+/// In order of preference, since a file with tabs or semicolons may have decimal commas too.
+const DELIMITERS: [u8; 5] = [b'\t', b';', b'|', b',', SPACES];
+
+/// A line that is not blank.
+struct Line<'a> {
+    number: usize,
+    offset: usize,
+    text: &'a [u8],
+}
+
+/// Where the table is, as indices into the lines.
+#[derive(Clone, Copy)]
+struct Place {
+    delimiter: u8,
+    names: Option<usize>,
+    data: usize,
+}
+
+fn lines(head: &[u8], end_of_line: u8) -> Vec<Line<'_>> {
+    let (mut found, mut offset, mut number) = (Vec::new(), 0, 1);
+    while offset < head.len() && found.len() < HEAD_LINES {
+        let rest = &head[offset..];
+        let text = &rest[..line_length(rest, end_of_line)];
+        if text.iter().any(|byte| *byte > b' ' && !b",;|\"".contains(byte)) {
+            found.push(Line { number, offset, text });
+        }
+        number += 1 + memchr::memchr_iter(end_of_line, text).count();
+        offset += text.len() + 1;
+    }
+    found
+}
+
+/// The length of the first line, which runs on where a quoted heading has a line break in it.
+fn line_length(text: &[u8], end_of_line: u8) -> usize {
+    const LONGEST_HEADING: usize = 80;
+    let mut at = 0;
+    while let Some(step) = memchr::memchr2(end_of_line, b'"', &text[at..]) {
+        at += step;
+        if text[at] == end_of_line {
+            return at;
+        }
+        let opens = at == 0 || b",;\t".contains(&text[at - 1]);
+        let near = &text[at..text.len().min(at + LONGEST_HEADING)];
+        at += 1 + closing_quote(near).filter(|_| opens).unwrap_or(0);
+    }
+    text.len()
+}
+
+fn is_value(cell: &[u8]) -> bool {
+    Syntax::Time.parse(cell, None).is_some()
+}
+
+fn count_values(line: &Line, delimiter: u8) -> usize {
+    filled(line.text, delimiter).into_iter().filter(|cell| is_value(cell)).count()
+}
+
+/// The cells of a line of names.
+fn names(line: &[u8], delimiter: u8) -> Vec<String> {
+    let line = &line[line.iter().take_while(|byte| b"~#% ".contains(byte)).count()..];
+    let line = line.strip_prefix(b"Definition=").unwrap_or(line);
+    let tidy = |cell: &[u8]| {
+        decode_line(cell).replace("\"\"", "\"").split_whitespace().collect::<Vec<_>>().join(" ")
+    };
+    let mut names: Vec<String> = Vec::new();
+    for name in filled(line, delimiter).into_iter().map(tidy) {
+        match names.last_mut() {
+            Some(last)
+                if delimiter == SPACES
+                    && (name.starts_with(['(', '[', '/']) || last.ends_with('/')) =>
+            {
+                *last = format!("{last} {name}");
+            }
+            _ => names.push(name),
+        }
+    }
+    names
+}
+
+/// The names above columns that are lined up with spaces, where a name may have a space in it.
+fn aligned_names(line: &[u8], width: usize) -> Option<Vec<String>> {
+    let text = decode_line(trim(line));
+    let wide: Vec<_> = text.split("  ").map(str::trim).filter(|name| !name.is_empty()).collect();
+    (wide.len() == width).then(|| wide.into_iter().map(String::from).collect())
+}
+
+/// The first data row under the names on line `at`, and the delimiter that it uses.
+fn data_below(lines: &[Line], at: usize, delimiter: u8) -> Option<Place> {
+    let below = at + 1..lines.len().min(at + 6);
+    let mut places = below.flat_map(|data| {
+        // ZPlot lines its names up with spaces, above rows with commas.
+        let others = DELIMITERS.into_iter().filter(move |_| delimiter == SPACES);
+        others.chain([delimiter]).map(move |delimiter| Place { delimiter, names: Some(at), data })
+    });
+    places.find(|place| {
+        let needed = if place.delimiter == delimiter { 2 } else { 3 };
+        count_values(&lines[place.data], place.delimiter) >= needed
+    })
+}
+
+/// The first line whose names make a measurement, and the delimiter between those names.
+fn by_names(lines: &[Line], options: &ReadOptions) -> Result<Option<(Place, u8)>, Cause> {
+    let mut options = options.clone();
+    options.columns.retain(|_, column| matches!(column, Column::Name(_)));
+    let mut without_rows = false;
+    let mut rows_in_a_run = 0;
+    for (at, line) in lines.iter().enumerate() {
+        let is_row = DELIMITERS.into_iter().any(|delimiter| {
+            let cells = filled(line.text, delimiter);
+            cells.len() > 1 && 2 * cells.iter().filter(|cell| is_value(cell)).count() > cells.len()
+        });
+        rows_in_a_run = if is_row { rows_in_a_run + 1 } else { 0 };
+        if rows_in_a_run > SAMPLE_ROWS {
+            break;
+        }
+        for delimiter in DELIMITERS.into_iter().filter(|_| !is_row) {
+            if crate::sheet::is_measurement(&names(line.text, delimiter), &options) {
+                match data_below(lines, at, delimiter) {
+                    // Words in a title can pass for names, but they are not as many as the columns.
+                    Some(place) if delimiter == SPACES && !is_above(lines, place) => {}
+                    Some(place) => return Ok(Some((place, delimiter))),
+                    None => without_rows = at + 3 > lines.len(),
+                }
+            }
+        }
+    }
+    if without_rows { Err(Cause::NoRows) } else { Ok(None) }
+}
+
+/// Whether names parted by spaces belong to the row below them.
+fn is_above(lines: &[Line], place: Place) -> bool {
+    let Some(at) = place.names else { return false };
+    let width = filled(lines[place.data].text, place.delimiter).len();
+    let next_is_names = (at + 1..place.data).any(|line| {
+        vocabulary::suffices(&vocabulary::quantities(&names(lines[line].text, place.delimiter)))
+    });
+    !next_is_names
+        && (names(lines[at].text, SPACES).len() == width
+            || aligned_names(lines[at].text, width).is_some())
+}
+
+/// The longest run of rows that have numbers, with the line above it as names if it could be.
+fn by_numbers(lines: &[Line]) -> Option<Place> {
+    let lines = &lines[..lines.len().min(5 * SAMPLE_ROWS)];
+    let run = |delimiter: u8| {
+        let is_row = |line: &Line| {
+            let cells = filled(line.text, delimiter);
+            let values = cells.iter().filter(|cell| is_value(cell)).count();
+            cells.len() > 1 && values >= if delimiter == SPACES { cells.len() - 1 } else { 1 }
+        };
+        let rows: Vec<bool> = lines.iter().map(is_row).collect();
+        let starts = (0..rows.len()).filter(|&at| rows[at] && (at == 0 || !rows[at - 1]));
+        let runs = starts.map(|at| (rows[at..].iter().take_while(|row| **row).count(), at));
+        let (length, start) = runs.rev().max_by_key(|&(length, _)| length)?;
+        // Lines such as `Capacity,3` just above the rows have fewer values than the rows do.
+        let usual = count_values(&lines[start + length / 2], delimiter);
+        let data = (start..).find(|&at| 2 * count_values(&lines[at], delimiter) > usual)?;
+        Some((start + length - data, Place { delimiter, names: None, data }))
+    };
+    let runs: Vec<_> = DELIMITERS.into_iter().filter_map(run).collect();
+    let longest = runs.iter().map(|(length, _)| *length).max()?;
+    let (_, place) = runs.into_iter().find(|(length, _)| 2 * length > longest)?;
+    let width = filled(lines[place.data].text, place.delimiter).len();
+    let could_name = |&at: &usize| {
+        let count = names(lines[at].text, place.delimiter).len();
+        count > 1 && count + 1 >= width && (place.delimiter != SPACES || count == width)
+    };
+    let above = |at: usize| at.checked_sub(1).filter(could_name);
+    let names = above(place.data).map(|at| match above(at) {
+        Some(higher) if is_units_row(&names(lines[at].text, place.delimiter)) => higher,
+        _ => at,
+    });
+    Some(Place { names, ..place })
+}
+
+fn is_units_row(cells: &[String]) -> bool {
+    let filled = || cells.iter().filter(|cell| !cell.is_empty());
+    let units = filled().filter(|cell| cell.starts_with(['[', '(']) || crate::units::is_any(cell));
+    2 * units.count() >= filled().count().max(1)
+}
+
+/// The headings, with units from a row below the names or from Maccor's `Units` columns.
+fn headings(lines: &[Line], place: Place, between: u8, first_row: &[&[u8]]) -> Vec<String> {
+    let Some(at) = place.names else { return Vec::new() };
+    let mut headings = names(lines[at].text, between);
+    if between == SPACES && headings.len() != first_row.len() {
+        headings = aligned_names(lines[at].text, first_row.len()).unwrap_or(headings);
+    }
+    let below = (at + 1..place.data).map(|line| {
+        filled(lines[line].text, between).into_iter().map(decode_line).collect::<Vec<_>>()
+    });
+    let mut units = below.into_iter().find(|cells| is_units_row(cells)).unwrap_or_default();
+    units.resize(headings.len(), String::new());
+    for (index, cell) in first_row.iter().enumerate().take(headings.len()).skip(1) {
+        if headings[index].eq_ignore_ascii_case("units") {
+            units[index - 1] = decode_line(cell);
+        }
+    }
+    for (heading, unit) in headings.iter_mut().zip(&units) {
+        let unit = unit.trim_matches(['[', ']', '(', ')']);
+        if !is_blank(unit.as_bytes()) && !heading.ends_with([']', ')'])
+            || heading.ends_with("(Z)") && !unit.is_empty()
+        {
+            *heading = format!("{heading} [{unit}]");
+        }
+    }
+    headings
+}
+
+/// The `key,value` and `key: value` lines above the table.
+fn header(lines: &[Line], delimiter: u8) -> Vec<(String, String)> {
+    let entry = |line: &Line| {
+        let text = decode_line(line.text);
+        let (key, value) = text.split_once([char::from(delimiter), ':', '='])?;
+        let tidy =
+            |text: &str| text.trim_matches(|c: char| c <= ' ' || "~#\",;:".contains(c)).to_owned();
+        Some((tidy(key), tidy(value))).filter(|(key, value)| !key.is_empty() && !value.is_empty())
+    };
+    lines.iter().filter(|line| line.text.len() < 200).filter_map(entry).take(100).collect()
+}
+
+/// Finds the table in text where ASCII is ASCII. Its rows are left unread.
+pub(crate) fn open(mut source: Box<dyn Read>, options: &ReadOptions) -> Result<Sheet, Cause> {
+    let mut head = Vec::new();
+    let ending = read_block(&mut source, &mut head, HEAD_BYTES)?;
+    let end_of_line = if head.trim_ascii_end().contains(&b'\n') { b'\n' } else { b'\r' };
+    let mut lines = lines(&head, end_of_line);
+    if ending.is_none() {
+        lines.pop();
+    } else if lines.is_empty() {
+        return Err(Cause::Empty);
+    }
+    let (place, between) = match by_names(&lines, options)? {
+        Some(found) => found,
+        None => by_numbers(&lines).map(|place| (place, place.delimiter)).ok_or(Cause::NoTable)?,
+    };
+    let delimiter = place.delimiter;
+    let names = place.names.map(|at| filled(lines[at].text, delimiter)).unwrap_or_default();
+    let layered =
+        matches!(names[..], [b"", b"", name, ..] if name.eq_ignore_ascii_case(b"DataPoint"));
+    let rows = lines[place.data..].iter().map(|line| filled(line.text, delimiter));
+    let is_record = |row: &Vec<&[u8]>| !layered || matches!(row[..], [b"", b"", ..]);
+    let sample: Vec<_> = rows.filter(is_record).take(SAMPLE_ROWS).collect();
+    let first_row = sample.first().ok_or(Cause::NoRows)?;
+
+    let mut dialect = dialects::recognise(&decode_line(&head[..lines[place.data].offset]));
+    let mut headings = headings(&lines, place, between, first_row);
+    let mut notes = Vec::new();
+    if place.names.is_none() {
+        let width = sample.iter().map(Vec::len).max().unwrap_or(0);
+        if let Some(known) = dialects::bitrode_headings(&sample) {
+            notes.push("the file has no header; its columns are in Bitrode's order".into());
+            (dialect, headings) = (&dialects::BITRODE, known);
+        }
+        headings.resize(width.max(headings.len()), String::new());
+    }
+    limits::COLUMNS.check(headings.len() as u64)?;
+
+    let whole = Evidence::of(sample.iter().flatten().copied());
+    let of_file = if options.decimal.is_some() { None } else { whole.of_file(delimiter)? };
+    let of_column = |index| Evidence::of(sample.iter().filter_map(|row| row.get(index).copied()));
+    let decimal = |index| options.decimal.or(of_file).or_else(|| of_column(index).proven());
+    let decimals = (0..headings.len()).map(decimal).collect();
+    let header = header(&lines[..place.names.unwrap_or(place.data)], delimiter);
+    let account = Reading { header, notes, ..Reading::of(dialect.format) };
+
+    let shape = Shape { delimiter, end_of_line, layered, decimals, named: place.names.is_some() };
+    let sample = sample.iter().map(|row| row.iter().map(|cell| cell.to_vec()).collect()).collect();
+    let Line { number, offset, .. } = lines[place.data];
+    let mut unread = Cursor::new(head);
+    unread.set_position(offset as u64);
+    let rows = Rows { source: Box::new(unread.chain(source)), line: number, shape, sample, ending };
+    Ok(Sheet { account, habits: dialect.habits, headings, body: Body::Text(Box::new(rows)) })
+}

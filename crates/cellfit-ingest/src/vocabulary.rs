@@ -1,0 +1,241 @@
+//! What a column's heading means. All formats share this one vocabulary.
+//!
+//! A heading is a stem and perhaps a unit: `Test_Time(s)`, `Ewe/V`, `current_ampere`, `ImA`. Stems
+//! are compared as lower-case letters and digits, with `'` as `p`.
+
+use crate::options::Quantity::{self, *};
+use crate::units::{self, Unit};
+
+/// Stems by quantity, the more trusted first. `|` parts ranks, `#` stands for a channel number,
+/// and `=mA` gives the unit that a stem implies.
+const STEMS: &[(Quantity, &str)] = &[
+    (
+        Time,
+        "testtime totaltime cumulativetime progtime programtime programduration runtime \
+         elapsedtime timeelapsed test testduration totaltesttime | time timevec zeit temps \
+         tiempo elapsed seconds=s secs=s minutes=min hours=h | t duration",
+    ),
+    (StepTime, "steptime tstep relativetime stepduration"),
+    (
+        Clock,
+        "datetime dateandtime timestamp dpttime absolutetime realtime unixtime systemtime \
+         datum | date",
+    ),
+    (
+        Current,
+        "current cellcurrent batterycurrent currentmeasured measuredcurrent amps=A mamps=mA \
+         strom courant corriente | i cur curr currvec icell ibat ibatt amperage packcurrent \
+         loadcurrent appliedcurrent | current# i# we#current",
+    ),
+    (
+        Voltage,
+        "voltage cellvoltage batteryvoltage terminalvoltage voltagemeasured measuredvoltage \
+         volts=V mvolts=mV spannung tension voltaje ecell | ewe potential u v volt vol volvec \
+         vcell ucell vbat vbatt ubat ubatt packvoltage | e vdc voltage# u# v# we#potential",
+    ),
+    (Power, "power cellpower batterypower packpower watts=W watt=W leistung | p powvec"),
+    (
+        Temperature,
+        "surfacetemperature surfacetemp celltemperature celltemp batterytemp batterytemperature \
+         celltempmid tcell tsurf tsurface temperaturemeasured skintemperature | temperature temp \
+         temperatur temperatura temprature | temperature# temp# t# temperaturet# ts# ts \
+         auxtemperature# auxtemperature auxtemp# logtemp# celltemp# celltemperature# \
+         surfacetemp# surfacetemperature# thermocouple thermocouple# tc# celltemppos \
+         celltempneg | aux# t",
+    ),
+    (
+        Ambient,
+        "ambienttemperature ambienttemp ambient airtemperature airtemp chambertemp \
+         chambertemperature chambert tamb tambient tair tchamber tf environmenttemperature \
+         evtemp",
+    ),
+    (
+        Counter,
+        "netcapacity ahaccu=Ah qqo ah=Ah | capacity cap amphr=Ah amphours=Ah mamphr=mAh capacite \
+         kapazitat | charge q",
+    ),
+    (Charged, "chargecapacity chargingcapacity chgcap chgah=Ah qcharge amphourscharge=Ah"),
+    (
+        Discharged,
+        "dischargecapacity dischargingcapacity dchgcap disah=Ah qdischarge amphoursdischarge=Ah",
+    ),
+    (State, "state md | mode status command steptype stepname"),
+    (Frequency, "actfreq | frequency freq frequenz | f"),
+    (
+        Real,
+        "rez zreal zre zp zpa realimpedance realz impedancereal zprime zreal1=mΩ | real re zr \
+         realpart",
+    ),
+    (
+        Imag,
+        "imz zimag zim zimg zpp zppb imaginaryimpedance imagz impedanceimag zimaginary \
+         zdoubleprime zimg1=mΩ | imag im zi imaginary imaginarypart",
+    ),
+    (Modulus, "zmod absoluteimpedance modulus magnitude zmag zabs absz modz | z impedance"),
+    (Phase, "phasez zphz phase zphase phaseangle | phi theta angle"),
+];
+
+/// How a heading gives its unit.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) enum Stated {
+    Unit(Unit),
+    Nothing,
+    Unknown(String),
+}
+
+/// What a heading says about its column.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Meaning {
+    pub quantity: Quantity,
+    /// Among columns of one quantity, the lowest rank is used.
+    pub rank: usize,
+    pub unit: Stated,
+    /// The heading starts with a minus, as `-Im(Z)` does.
+    pub negated: bool,
+}
+
+/// A heading reduced to what tells it from others.
+pub(crate) fn squash(text: &str) -> String {
+    let mut plain = String::new();
+    for letter in text.chars().flat_map(char::to_lowercase) {
+        match letter {
+            '\'' | '′' | '’' | '´' => plain.push('p'),
+            '"' | '″' | '”' => plain.push_str("pp"),
+            'é' => plain.push('e'),
+            'ä' => plain.push('a'),
+            _ if letter.is_ascii_alphanumeric() => plain.push(letter),
+            _ => {}
+        }
+    }
+    plain
+}
+
+/// The meanings of a stem, each with the unit that the stem implies.
+fn lookup(stem: &str) -> Vec<Meaning> {
+    static INDEX: std::sync::LazyLock<Vec<(&str, Meaning)>> = std::sync::LazyLock::new(|| {
+        let mut index = Vec::new();
+        for &(quantity, ranks) in STEMS {
+            for (rank, entries) in ranks.split('|').enumerate() {
+                for entry in entries.split_whitespace() {
+                    let (stem, implied) = entry.split_once('=').unwrap_or((entry, ""));
+                    let unit = units::parse(quantity, implied).filter(|_| !implied.is_empty());
+                    let unit = unit.map_or(Stated::Nothing, Stated::Unit);
+                    index.push((stem, Meaning { quantity, rank, unit, negated: false }));
+                }
+            }
+        }
+        index
+    });
+    let mut numbered = stem.replace(|c: char| c.is_ascii_digit(), "#");
+    while numbered.contains("##") {
+        numbered = numbered.replace("##", "#");
+    }
+    let found = INDEX.iter().filter(|(known, _)| *known == stem || *known == numbered);
+    found.map(|(_, meaning)| meaning.clone()).collect()
+}
+
+/// The meaning of a stem in a unit that suits it.
+fn with_unit(stem: &str, unit: &str) -> Option<Meaning> {
+    lookup(stem).into_iter().find_map(|meaning| {
+        Some(Meaning { unit: Stated::Unit(units::parse(meaning.quantity, unit)?), ..meaning })
+    })
+}
+
+/// The ways to cut a heading into a stem and a unit at one of `marks`, the shortest unit first.
+fn cuts<'a>(heading: &'a str, marks: &'a str) -> impl Iterator<Item = (&'a str, &'a str)> {
+    let places = heading.rmatch_indices(|c| marks.contains(c));
+    places.map(|(at, mark)| (&heading[..at], &heading[at + mark.len()..]))
+}
+
+const UNIT_MARKS: &str = "([{/（";
+const WORD_MARKS: &str = "([{/（#,_ ";
+
+/// The unit of `quantity` in a heading whose stem may be anything.
+pub(crate) fn stated_unit(heading: &str, quantity: Quantity) -> Stated {
+    if let Some(meaning) = meaning(heading).filter(|meaning| meaning.quantity == quantity) {
+        return meaning.unit;
+    }
+    let unit = cuts(heading, WORD_MARKS).find_map(|(_, unit)| units::parse(quantity, unit));
+    unit.map_or(Stated::Nothing, Stated::Unit)
+}
+
+/// Whether a heading starts with a minus sign.
+pub(crate) fn is_negated(heading: &str) -> bool {
+    heading.trim_start().starts_with(['-', '−', '–'])
+}
+
+/// What a heading means, if anything.
+pub(crate) fn meaning(heading: &str) -> Option<Meaning> {
+    const LONGEST: usize = 80;
+    let heading = heading.trim();
+    if heading.len() > LONGEST {
+        return None;
+    }
+    let lower = heading.to_ascii_lowercase();
+    let spelled = ["minus", "neg"].iter().filter(|word| lower.starts_with(**word));
+    let negative = spelled.filter_map(|word| unsigned_meaning(&heading[word.len()..])).next();
+    match negative.filter(|meaning| matches!(meaning.quantity, Imag | Phase)) {
+        Some(meaning) => Some(Meaning { negated: true, ..meaning }),
+        None => Some(Meaning { negated: is_negated(heading), ..unsigned_meaning(heading)? }),
+    }
+}
+
+fn unsigned_meaning(heading: &str) -> Option<Meaning> {
+    let known_unit = |(stem, unit): (&str, &str)| {
+        let stem = stem.trim_end();
+        with_unit(&squash(stem), unit)
+            .or_else(|| with_unit(&squash(stem.strip_suffix(" in")?), unit))
+    };
+    if let Some(meaning) = cuts(heading, WORD_MARKS).find_map(known_unit) {
+        return Some(meaning);
+    }
+    let whole = squash(heading);
+    // `T` alone is a temperature and `t` a time; `Aux #1` is whatever its unit says.
+    let mut bare = lookup(&whole).into_iter().filter(|_| whole != "aux" && !is_auxiliary(&whole));
+    if let Some(meaning) = if heading == "T" { bare.next_back() } else { bare.next() } {
+        return Some(meaning);
+    }
+    // A one-letter stem and unit, as in `ID` or `TH`, would too often be something else.
+    let glued = (1..whole.len()).rev().filter(|_| whole.len() > 2 && !heading.contains('/'));
+    if let Some(meaning) = glued.filter_map(|at| with_unit(&whole[..at], &whole[at..])).next() {
+        return Some(meaning);
+    }
+    cuts(heading, UNIT_MARKS).find_map(|(stem, unit)| with_odd_unit(&squash(stem), unit))
+}
+
+fn is_auxiliary(stem: &str) -> bool {
+    stem.strip_prefix("aux").is_some_and(|rest| rest.bytes().all(|byte| byte.is_ascii_digit()))
+}
+
+/// The meaning of a known stem followed by something that is none of its units.
+fn with_odd_unit(stem: &str, unit: &str) -> Option<Meaning> {
+    let meaning = lookup(stem).pop().filter(|_| !is_auxiliary(stem))?;
+    let unit = unit.trim_matches(|c: char| c.is_whitespace() || "()[]{}）".contains(c));
+    // Digatron puts a channel's kind or name in the place of a unit, and a wrong code page turns
+    // `℃` into anything.
+    let temperature = matches!(meaning.quantity, Temperature | Ambient);
+    let label = ["", "EIS", "-"].contains(&unit)
+        || meaning.quantity == Clock
+        || temperature && (!unit.is_ascii() || squash(unit) == stem || unit.starts_with('C'));
+    if label {
+        return Some(meaning);
+    }
+    let unit = Stated::Unknown(unit.into());
+    Some(Meaning { unit, ..meaning }).filter(|_| stem.len() > 1 || stem == "i")
+}
+
+/// Whether columns of these quantities make a series, a profile or a spectrum.
+pub(crate) fn suffices(found: &[Quantity]) -> bool {
+    let any = |wanted: &[Quantity]| wanted.iter().any(|quantity| found.contains(quantity));
+    any(&[Time, StepTime, Clock]) && any(&[Current, Power])
+        || any(&[Frequency]) && (any(&[Real]) && any(&[Imag]) || any(&[Modulus]) && any(&[Phase]))
+}
+
+/// The quantities that some headings name.
+pub(crate) fn quantities<S: AsRef<str>>(headings: &[S]) -> Vec<Quantity> {
+    let meanings = headings.iter().filter_map(|heading| meaning(heading.as_ref()));
+    let mut found: Vec<_> = meanings.map(|meaning| meaning.quantity).collect();
+    found.sort();
+    found.dedup();
+    found
+}

@@ -11,4 +11,10 @@ pub enum Error {
          \"c_th_j_per_k\": ...}}, or give the cell's temperature"
     )]
     NoThermal,
+    /// The multibunch model is asked for, but the tables have no distribution.
+    #[error(
+        "the tables have no \"ird\" section, which the multibunch model needs; use the table file \
+         that `cellfit ird` or `cellfit track` writes"
+    )]
+    NoDistribution,
 }

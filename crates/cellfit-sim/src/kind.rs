@@ -2,6 +2,7 @@
 
 use cellfit_tables::Tables;
 
+use crate::multibunch::Multibunch;
 use crate::{Cell, Datasheet, Error, Model};
 
 /// A cell model that a table file can drive.
@@ -14,17 +15,20 @@ pub enum ModelKind {
     Tables,
     /// [`Datasheet`].
     Datasheet,
+    /// [`Multibunch`].
+    Multibunch,
 }
 
 impl ModelKind {
     /// Every model.
-    pub const ALL: &[Self] = &[Self::Tables, Self::Datasheet];
+    pub const ALL: &[Self] = &[Self::Tables, Self::Datasheet, Self::Multibunch];
 
     /// The model's name in options and results.
     pub fn name(self) -> &'static str {
         match self {
             Self::Tables => "tables",
             Self::Datasheet => "datasheet",
+            Self::Multibunch => "multibunch",
         }
     }
 
@@ -33,6 +37,7 @@ impl ModelKind {
         Ok(match self {
             Self::Tables => Box::new(Cell::new(tables, soc)),
             Self::Datasheet => Box::new(Datasheet::new(tables, soc)),
+            Self::Multibunch => Box::new(Multibunch::new(tables, soc)?),
         })
     }
 }

@@ -22,6 +22,7 @@ pub mod equations;
 mod error;
 mod kind;
 mod model;
+pub mod multibunch;
 mod runner;
 mod thermal;
 mod warning;

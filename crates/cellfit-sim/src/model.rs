@@ -32,4 +32,9 @@ pub trait Model {
     /// The irreversible heat at the end of the last step, to be asked before the next
     /// [`equivalent`](Self::equivalent).
     fn heat_w(&self) -> f64;
+
+    /// The bunches after the last step, from the lowest resistance up; none in other models.
+    fn bunches(&self) -> Vec<crate::multibunch::BunchState> {
+        Vec::new()
+    }
 }

@@ -22,6 +22,14 @@ impl Axes {
         [("soc", &self.soc), ("temperature_c", &self.temperature_c), ("current_a", &self.current_a)]
     }
 
+    /// One rising axis that has each of `nodes` once.
+    pub fn merged<'a>(nodes: impl IntoIterator<Item = &'a f64>) -> Vec<f64> {
+        let mut axis: Vec<f64> = nodes.into_iter().copied().collect();
+        axis.sort_by(f64::total_cmp);
+        axis.dedup();
+        axis
+    }
+
     /// Every node as `[soc, temperature_c, current_a]`, in the order of [`Table::values`]. An
     /// absent axis reads NaN.
     pub fn nodes(&self) -> impl Iterator<Item = [f64; 3]> {

@@ -1,0 +1,139 @@
+//! The derivatives of the bunches' step by every parameter at once.
+//!
+//! With δ for a derivative, a bunch's source moves by δE_i: what its states carry over, plus what
+//! the parameter does to it directly. Since Σ δI_i = 0,
+//!
+//! ```text
+//! δV = Σ Y_i·δE_i / Σ Y_i        δI_i = Y_i·(δV − δE_i)
+//! ```
+//!
+//! where Y_i is the bunch's admittance. Parameters lie side by side in vector lanes, and no sum
+//! runs across lanes, so the bits do not depend on the instructions chosen.
+
+use std::array::from_fn;
+
+use super::bunches::{Bunches, Gains};
+use super::conditions::{Lag, Step};
+
+const LANES: usize = 8;
+type Lanes = [f64; LANES];
+
+/// The parameters after the conductances: ln Q and the two coefficients of β.
+const OTHERS: usize = 3;
+
+#[inline(always)]
+fn combine(a: f64, x: &Lanes, b: f64, y: &Lanes) -> Lanes {
+    from_fn(|lane| a * x[lane] + b * y[lane])
+}
+
+/// One bunch's derivatives by one group of parameters.
+#[derive(Clone, Copy, Default)]
+#[repr(align(64))]
+struct Slot {
+    soc: Lanes,
+    current: Lanes,
+    source: Lanes,
+}
+
+#[derive(Clone, Copy, Default)]
+#[repr(align(64))]
+struct Aligned(Lanes);
+
+pub(super) struct Tangent {
+    /// By group of parameters, then by bunch.
+    slots: Vec<Slot>,
+    /// The branches' voltages, by slot and then by branch.
+    lags: Vec<Aligned>,
+    voltage: Vec<Lanes>,
+}
+
+impl Tangent {
+    pub(super) fn new(bunches: usize, branches: usize) -> Self {
+        let groups = (bunches + OTHERS).div_ceil(LANES);
+        Self {
+            slots: vec![Slot::default(); groups * bunches],
+            lags: vec![Aligned::default(); groups * bunches * branches],
+            voltage: vec![[0.0; LANES]; groups],
+        }
+    }
+
+    /// Follows the step that `bunches` have just taken, and gives the voltage's derivatives.
+    #[inline(always)]
+    pub(super) fn advance(
+        &mut self,
+        bunches: &Bunches,
+        step: &Step,
+        lags: &[Lag],
+        capacity_ah: f64,
+        beta_terms: [f64; 2],
+    ) -> &[f64] {
+        let count = bunches.each.len();
+        let gains = Gains::new(step, lags, count as f64, capacity_ah);
+        self.carry_over(bunches, step, lags, gains);
+        self.add_direct_effects(bunches, step, gains, beta_terms);
+        self.share(bunches, step, lags, gains);
+        &self.voltage.as_flattened()[..count + OTHERS]
+    }
+
+    #[inline(always)]
+    fn carry_over(&mut self, bunches: &Bunches, step: &Step, lags: &[Lag], gains: Gains) {
+        let mut states = self.lags.iter();
+        for group in self.slots.chunks_exact_mut(bunches.each.len()) {
+            for (slot, bunch) in group.iter_mut().zip(&bunches.each) {
+                let carried_ohm = step.carry * (gains.lags_ohm + gains.soc_per_a * bunch.slope_v);
+                let mut source = combine(bunch.slope_v, &slot.soc, carried_ohm, &slot.current);
+                for (lag, Aligned(state)) in lags.iter().zip(&mut states) {
+                    source = combine(1.0, &source, lag.decay, state);
+                }
+                slot.source = source;
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn add_direct_effects(
+        &mut self,
+        bunches: &Bunches,
+        step: &Step,
+        gains: Gains,
+        terms: [f64; 2],
+    ) {
+        let count = bunches.each.len();
+        for (i, bunch) in bunches.each.iter().enumerate() {
+            let drop_v = step.beta * bunch.r_ohm * bunch.current_a;
+            let moved = gains.soc_per_a * bunch.mean_a;
+            self.slots[count / LANES * count + i].soc[count % LANES] -= moved;
+            for (parameter, effect) in [
+                (i, -drop_v * bunch.r_ohm),
+                (count, -moved * bunch.slope_v),
+                (count + 1, drop_v * terms[0]),
+                (count + 2, drop_v * terms[1]),
+            ] {
+                self.slots[parameter / LANES * count + i].source[parameter % LANES] += effect;
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn share(&mut self, bunches: &Bunches, step: &Step, lags: &[Lag], gains: Gains) {
+        let count = bunches.each.len();
+        let total_ohm = bunches.each.iter().map(|bunch| bunch.admittance_s).sum::<f64>().recip();
+        let mut states = self.lags.iter_mut();
+        for (group, result) in self.slots.chunks_exact_mut(count).zip(&mut self.voltage) {
+            let mut voltage = [0.0; LANES];
+            for (slot, bunch) in group.iter().zip(&bunches.each) {
+                voltage = combine(1.0, &voltage, bunch.admittance_s * total_ohm, &slot.source);
+            }
+            for (slot, bunch) in group.iter_mut().zip(&bunches.each) {
+                let current = from_fn(|k| bunch.admittance_s * (voltage[k] - slot.source[k]));
+                let mean = combine(step.carry, &slot.current, 1.0 - step.carry, &current);
+                slot.current = current;
+                slot.soc = combine(1.0, &slot.soc, gains.soc_per_a, &mean);
+                for (lag, Aligned(state)) in lags.iter().zip(&mut states) {
+                    *state = combine(lag.decay, state, count as f64 * lag.gain_ohm(), &mean);
+                }
+            }
+            *result = voltage;
+        }
+    }
+}

@@ -6,8 +6,10 @@
 
 mod color;
 mod figure;
+mod fit;
 mod page;
 mod text;
 mod validation;
 
+pub use fit::fit_report;
 pub use validation::validation_report;

@@ -69,10 +69,8 @@ impl Scale {
 
 /// The least and the greatest of the finite values.
 pub(super) fn extent(values: impl Iterator<Item = f64>) -> Option<[f64; 2]> {
-    values.filter(|value| value.is_finite()).fold(None, |range, value| {
-        let [low, high] = range.unwrap_or([value; 2]);
-        Some([low.min(value), high.max(value)])
-    })
+    let [low, high] = cellfit_lab::extent(values.filter(|value| value.is_finite()));
+    (low <= high).then_some([low, high])
 }
 
 /// Multiples of 1, 2 or 5 times a power of ten.

@@ -1,6 +1,8 @@
 //! The commands, one module each.
 
+mod completions;
 mod convert;
+mod demo;
 mod eis;
 mod export;
 mod fit;
@@ -25,6 +27,8 @@ pub enum Command {
     Track(track::Args),
     Pack(pack::Args),
     Export(export::Args),
+    Demo(demo::Args),
+    Completions(completions::Args),
 }
 
 impl Command {
@@ -41,6 +45,8 @@ impl Command {
             Self::Track(args) => track::run(&args),
             Self::Pack(args) => pack::run(&args),
             Self::Export(args) => export::run(&args),
+            Self::Demo(args) => demo::run(&args),
+            Self::Completions(args) => completions::run(&args),
         }
     }
 }

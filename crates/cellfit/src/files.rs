@@ -31,13 +31,14 @@ pub fn input(path: &Path, name: &str, kind: &str) -> Result<Input> {
 pub struct Outputs {
     inputs: Vec<PathBuf>,
     staged: Vec<(TempPath, PathBuf)>,
+    retired: Vec<PathBuf>,
 }
 
 impl Outputs {
     /// Outputs that refuse to replace any of `inputs`.
     pub fn sparing<P: AsRef<Path>>(inputs: impl IntoIterator<Item = P>) -> Self {
         let inputs = inputs.into_iter().filter_map(|path| fs::canonicalize(path).ok()).collect();
-        Self { inputs, staged: Vec::new() }
+        Self { inputs, staged: Vec::new(), retired: Vec::new() }
     }
 
     /// Stages a file with the given content.
@@ -60,7 +61,7 @@ impl Outputs {
     /// Stages a file to stream into. Flush it before the commit.
     pub fn create(&mut self, path: impl AsRef<Path>) -> Result<BufWriter<File>> {
         let path = path.as_ref();
-        if fs::canonicalize(path).is_ok_and(|real| self.inputs.contains(&real)) {
+        if self.is_input(path) {
             bail!("{} is an input and would be overwritten; give -o another place", path.display());
         }
         if fs::metadata(path).is_ok_and(|existing| !existing.is_file()) {
@@ -79,10 +80,25 @@ impl Outputs {
         Ok(BufWriter::with_capacity(1 << 16, file))
     }
 
+    /// Marks an earlier result for removal, unless it is an input or is written anew.
+    pub fn retire(&mut self, path: PathBuf) {
+        if !self.is_input(&path) {
+            self.retired.push(path);
+        }
+    }
+
+    fn is_input(&self, path: &Path) -> bool {
+        fs::canonicalize(path).is_ok_and(|real| self.inputs.contains(&real))
+    }
+
     /// Moves every staged file into its place.
-    pub fn commit(self) -> Result<()> {
+    pub fn commit(mut self) -> Result<()> {
+        self.retired.retain(|path| path.is_file() && self.staged.iter().all(|new| new.1 != *path));
         for (temporary, path) in self.staged {
             temporary.persist(&path).with_context(|| format!("cannot write {}", path.display()))?;
+        }
+        for path in self.retired {
+            fs::remove_file(&path).with_context(|| format!("cannot remove {}", path.display()))?;
         }
         Ok(())
     }

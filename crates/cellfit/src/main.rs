@@ -2,10 +2,12 @@
 
 mod commands;
 mod files;
-mod sheets;
+mod manifest;
 mod reading;
+mod sheets;
 mod terminal;
 mod tidy;
+mod toml_file;
 
 use std::process::ExitCode;
 

@@ -1,0 +1,64 @@
+//! A fit in brief: as `summary.json`, and as text for the terminal.
+
+use std::path::Path;
+
+use cellfit_fit::characterize::{Characterization, Choice, RecordFit, Solve, SweepFit};
+use cellfit_fit::validation::{Group, Validation, by_temperature};
+use cellfit_lab::extent;
+use cellfit_tables::CellInfo;
+use serde::Serialize;
+
+use super::results::REPORT;
+
+/// The content of `summary.json`.
+#[derive(Serialize)]
+pub struct Summary<'a> {
+    cell: &'a CellInfo,
+    warnings: &'a [String],
+    validation_by_temperature: Vec<Group>,
+    validation: &'a [Validation],
+    choices: &'a [Choice],
+    solve: &'a Solve,
+    records: &'a [RecordFit],
+    spectra: &'a [SweepFit],
+}
+
+impl<'a> Summary<'a> {
+    pub fn new(fit: &'a Characterization, validation: &'a [Validation]) -> Self {
+        Self {
+            cell: &fit.tables.cell,
+            warnings: &fit.warnings,
+            validation_by_temperature: by_temperature(validation),
+            validation,
+            choices: &fit.choices,
+            solve: &fit.solve,
+            records: &fit.records,
+            spectra: &fit.sweeps,
+        }
+    }
+}
+
+/// What the terminal shows when the results are in `folder`.
+pub fn text(fit: &Characterization, validations: &[Validation], folder: &Path) -> String {
+    let CellInfo { name, capacity_ah, .. } = &fit.tables.cell;
+    let episodes = fit.records.iter().flat_map(|record| &record.episodes);
+    let [least, most] = extent(episodes.map(|episode| 1e3 * episode.rms_error_v));
+    let (records, spectra) = (fit.records.len(), fit.sweeps.len());
+    let mut lines = vec![
+        format!("{name}: {capacity_ah:.3} Ah"),
+        format!("Fitted {records} records and {spectra} spectra: {least:.1} to {most:.1} mV RMS"),
+    ];
+    let kept: Vec<_> = fit.choices.iter().filter(|c| c.kept).map(|c| c.feature.name()).collect();
+    if !kept.is_empty() {
+        lines.push(format!("Refinements kept: {}", kept.join(", ")));
+    }
+    if !validations.is_empty() {
+        lines.push("Errors on unseen records:\n      °C  records  RMS / mV  maximum / mV".into());
+    }
+    for Group { temperature_c, files, errors, .. } in by_temperature(validations) {
+        let (rms, max) = (1e3 * errors.rms_v, 1e3 * errors.max_v);
+        lines.push(format!("{temperature_c:8}{files:9}{rms:10.1}{max:14.1}"));
+    }
+    lines.push(format!("Report: {}", folder.join(REPORT).display()));
+    lines.join("\n")
+}

@@ -1,0 +1,185 @@
+//! The manifest: a cell's ratings, its tests and their files, and the fit's settings.
+
+mod patterns;
+
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, bail};
+use cellfit_fit::characterize::Settings;
+use cellfit_ingest::ReadOptions;
+use cellfit_tables::CellInfo;
+use serde::{Deserialize, Serialize};
+use toml::Spanned;
+use toml::de::{DeTable, DeValue};
+
+use crate::toml_file::TomlFile;
+pub use patterns::Names;
+
+/// Set points beyond these are not in °C.
+const AMBIENT_C: Range<f64> = -100.0..200.0;
+
+/// A manifest whose files have been found.
+pub struct Manifest {
+    pub cell: CellInfo,
+    pub tests: Vec<Test>,
+    pub settings: Settings,
+}
+
+/// What a test is for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Kind {
+    Pulse,
+    Ocv,
+    Discharge,
+    Dynamic,
+    Eis,
+    Thermal,
+    Validation,
+}
+
+impl Kind {
+    /// The kind as a manifest spells it.
+    pub fn name(self) -> String {
+        format!("{self:?}").to_lowercase()
+    }
+}
+
+/// One `[[test]]`. It serializes to what decides how its files are read and used.
+#[derive(Serialize)]
+pub struct Test {
+    pub kind: Kind,
+    #[serde(skip)]
+    pub files: Vec<PathBuf>,
+    pub ambient_c: Option<f64>,
+    /// None, one for all, or one for each record or spectrum.
+    pub initial_soc: Vec<f64>,
+    /// Whether the files are consecutive parts of one record.
+    pub join: bool,
+    #[serde(flatten)]
+    pub reading: ReadOptions,
+    /// The manifest and the line, for messages.
+    #[serde(skip)]
+    pub place: String,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct TopKeys {
+    cell: Spanned<CellKeys>,
+    #[serde(default)]
+    fit: Settings,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct CellKeys {
+    name: String,
+    nominal_capacity_ah: f64,
+    nominal_voltage_v: f64,
+    voltage_min_v: f64,
+    voltage_max_v: f64,
+}
+
+/// The keys of a test that are not about reading.
+#[derive(Deserialize)]
+struct TestKeys {
+    kind: Kind,
+    files: Spanned<Several<String>>,
+    ambient_c: Option<Spanned<f64>>,
+    initial_soc: Option<Spanned<Several<f64>>>,
+    #[serde(default)]
+    join: bool,
+}
+
+const TEST_KEYS: [&str; 5] = ["kind", "files", "ambient_c", "initial_soc", "join"];
+
+#[derive(Deserialize)]
+#[serde(untagged, expecting = "expected one value or a list: text for files, numbers for SOC")]
+enum Several<T> {
+    One(T),
+    Many(Vec<T>),
+}
+
+impl<T> Several<T> {
+    fn as_slice(&self) -> &[T] {
+        match self {
+            Self::One(one) => std::slice::from_ref(one),
+            Self::Many(many) => many,
+        }
+    }
+}
+
+impl Manifest {
+    pub fn read(path: &Path) -> Result<Self> {
+        if path.is_dir() {
+            let folder = path.display();
+            bail!(
+                "{folder} is a folder; write its manifest with `cellfit init {folder} -o cell.toml`"
+            );
+        }
+        let file = TomlFile::read(path)?;
+        let mut root = file.root()?;
+        let tests = root.get_mut().remove("test");
+        let TopKeys { cell: keys, fit: settings } = file.parse(root, &["test"])?;
+        let (span, keys) = (keys.span(), keys.into_inner());
+        let limits_v = [keys.voltage_min_v, keys.voltage_max_v];
+        let cell =
+            CellInfo::new(keys.name, keys.nominal_capacity_ah, keys.nominal_voltage_v, limits_v);
+        cell.validate().map_err(|error| file.fault(span, error))?;
+
+        let Some(tests) = tests else {
+            bail!("{} has no test; add a [[test]] with a kind and files", path.display());
+        };
+        let misspelt =
+            || file.fault(tests.span(), "start each test with [[test]], in two brackets");
+        let folder = path.parent().unwrap_or(Path::new(""));
+        let test = |entry: &Spanned<DeValue>| {
+            let table = entry.get_ref().as_table().ok_or_else(misspelt)?;
+            Test::parse(&file, folder, entry.span(), table.clone())
+        };
+        let entries = tests.get_ref().as_array().ok_or_else(misspelt)?;
+        Ok(Self { cell, tests: entries.iter().map(test).collect::<Result<_>>()?, settings })
+    }
+}
+
+impl Test {
+    fn parse(file: &TomlFile, folder: &Path, span: Range<usize>, table: DeTable) -> Result<Self> {
+        let (own, rest): (Vec<_>, Vec<_>) =
+            table.into_iter().partition(|(key, _)| TEST_KEYS.contains(&key.get_ref().as_ref()));
+        let [own, rest] =
+            [own, rest].map(|part| Spanned::new(span.clone(), part.into_iter().collect()));
+        let reading = file.parse(rest, &TEST_KEYS)?;
+        let TestKeys { kind, files: listed, ambient_c, initial_soc, join } =
+            file.parse(own, &[])?;
+
+        if let Some(given) = ambient_c.as_ref().filter(|given| !AMBIENT_C.contains(given.get_ref()))
+        {
+            return Err(file.fault(given.span(), "ambient_c must be a temperature in °C"));
+        }
+        let socs = initial_soc.as_ref().map_or(&[][..], |given| given.get_ref().as_slice());
+        if let Some(given) = &initial_soc
+            && !socs.iter().all(|soc| (0.0..=1.0).contains(soc))
+        {
+            return Err(file.fault(given.span(), "initial_soc must be a fraction from 0 to 1"));
+        }
+        if join && kind == Kind::Eis {
+            return Err(file.fault(span, "spectra cannot be joined; remove `join`"));
+        }
+        let mut files = Vec::new();
+        for pattern in listed.get_ref().as_slice() {
+            let found = patterns::find(folder, pattern);
+            for path in found.map_err(|error| file.fault(listed.span(), format!("{error:#}")))? {
+                if !files.contains(&path) {
+                    files.push(path);
+                }
+            }
+        }
+        if files.is_empty() {
+            return Err(file.fault(listed.span(), "`files` is empty; name a file or a pattern"));
+        }
+        let (ambient_c, place) = (ambient_c.map(Spanned::into_inner), file.place(&span));
+        Ok(Self { kind, files, ambient_c, initial_soc: socs.to_vec(), join, reading, place })
+    }
+}

@@ -6,6 +6,8 @@ use cellfit_lab::{Series, Spectrum};
 use cellfit_tables::CellInfo;
 use serde::{Deserialize, Serialize};
 
+use super::Error;
+
 /// What a time record is for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
@@ -141,4 +143,49 @@ pub struct Settings {
     pub plain: bool,
     /// Features forced on or off. Cross-validation decides on the others.
     pub features: BTreeMap<Feature, bool>,
+}
+
+impl Settings {
+    pub(super) fn validate(&self) -> Result<(), Error> {
+        if self.diffusion_branches.is_some_and(|count| !(1..=5).contains(&count)) {
+            return Err(Error::Setting { key: "diffusion_branches", rule: "from 1 to 5" });
+        }
+        if self
+            .capacity_ah
+            .is_some_and(|capacity_ah| !(capacity_ah.is_finite() && capacity_ah > 0.0))
+        {
+            return Err(Error::Setting { key: "capacity_ah", rule: "above zero" });
+        }
+        let grids = [
+            (
+                "soc_grid",
+                &self.soc_grid,
+                0.0..=1.0,
+                "1 to 101 fractions from 0 to 1, in rising order",
+            ),
+            (
+                "temperature_grid_c",
+                &self.temperature_grid_c,
+                -80.0..=150.0,
+                "1 to 101 values from -80 to 150, in rising order",
+            ),
+            (
+                "current_grid_a",
+                &self.current_grid_a,
+                -1e6..=1e6,
+                "1 to 101 currents, in rising order",
+            ),
+        ];
+        for (key, grid, range, rule) in grids {
+            let sound = |nodes: &Vec<f64>| {
+                (1..=101).contains(&nodes.len())
+                    && nodes.is_sorted_by(|a, b| a < b)
+                    && nodes.iter().all(|node| range.contains(node))
+            };
+            if !grid.as_ref().is_none_or(sound) {
+                return Err(Error::Setting { key, rule });
+            }
+        }
+        Ok(())
+    }
 }

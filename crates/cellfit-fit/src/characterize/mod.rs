@@ -1,16 +1,130 @@
 //! The main fit: a campaign's records and spectra in, look-up tables out.
+//!
+//! Every record is replayed through one smooth model (see `model`), whose parameters are fitted
+//! to all of them at once and then sampled onto tables.
 
 mod campaign;
+mod curve;
+mod episode;
 mod error;
+mod field;
+mod misfit;
+mod model;
 mod outcome;
+mod prior;
+mod recap;
+mod replay;
+mod sample;
+mod select;
+mod start;
+mod sweeps;
+mod tape;
+mod thin;
+mod trust;
+mod warnings;
+mod weights;
+
+use rayon::prelude::*;
 
 pub use campaign::{Campaign, Feature, Kind, Record, Settings, Sweep};
 pub use error::Error;
 pub use outcome::{Characterization, Choice, EpisodeFit, RecordFit, Sample, Solve, SweepFit};
 
 use crate::Progress;
+use episode::{Episode, Prepared};
+use model::Model;
+use select::{Fitted, Selected, Selector};
+use start::Start;
+
+fn knob(name: &str, default: f64) -> f64 {
+    static KNOBS: std::sync::LazyLock<Vec<(String, f64)>> = std::sync::LazyLock::new(|| {
+        let text = std::env::var("K").unwrap_or_default();
+        text.split_whitespace()
+            .filter_map(|p| p.split_once('='))
+            .map(|(k, v)| (k.into(), v.parse().unwrap()))
+            .collect()
+    });
+    KNOBS.iter().rfind(|k| k.0 == name).map_or(default, |k| k.1)
+}
 
 /// Fits all of a campaign's records at once.
-pub fn fit(_: &Campaign, _: &Settings, _: &Progress) -> Result<Characterization, Error> {
-    Err(Error::NoLoad)
+pub fn fit(
+    campaign: &Campaign,
+    settings: &Settings,
+    progress: &Progress,
+) -> Result<Characterization, Error> {
+    let cell = &campaign.cell;
+    cell.validate()?;
+    settings.validate()?;
+    let (mut records, episodes) = prepare(campaign)?;
+    let start = Start::new(&episodes, cell, settings.capacity_ah);
+    let sweeps = sweeps::analyse(&campaign.sweeps, &start);
+    let mut model = Model::new(&start, &episodes, cell, settings);
+    sweeps::observe(&mut model, &sweeps);
+    let Selected { best, plain, choices } =
+        Selector { episodes: &episodes, settings, progress }.run(model)?;
+
+    let tabulate = |fitted: &Fitted| {
+        let (model, x) = (&fitted.model, &fitted.solution.x[..]);
+        let sampler = sample::Sampler { model, x, start: &start, cell, settings };
+        let mut tables = sampler.tables()?;
+        trust::annotate(&mut tables, &sampler, fitted, &episodes, &sweeps)?;
+        Ok::<_, Error>(tables)
+    };
+    let (tables, plain) = rayon::join(|| tabulate(&best), || plain.as_ref().map(tabulate));
+    let (tables, plain) = (tables?, plain.transpose()?);
+    let (fits, sampling_loss_v) = recap::recap(&tables, &best, &episodes);
+    if knob("v", 0.0) > 0.0 {
+        eprintln!("sampling loss {:.2} mV", 1e3 * sampling_loss_v);
+    }
+    for (episode, fit) in episodes.iter().zip(fits) {
+        records[episode.record].episodes.extend(fit);
+    }
+    let solve = Solve {
+        stop: best.solution.stop,
+        iterations: best.solution.iterations,
+        parameters: best.model.prior.bounds.iter().filter(|[low, high]| low < high).count(),
+        at_bounds: best.solution.at_bounds.len(),
+        rows: records.iter().flat_map(|record| &record.episodes).map(|fit| fit.samples.len()).sum(),
+    };
+    let mut outcome =
+        Characterization { tables, plain, records, sweeps, choices, warnings: Vec::new(), solve };
+    let review = warnings::Review {
+        campaign,
+        settings,
+        start: &start,
+        episodes: &episodes,
+        grids: &best.model.grids,
+        outcome: &outcome,
+        sampling_loss_v,
+    };
+    outcome.warnings = review.warnings();
+    Ok(outcome)
+}
+
+/// Each record's steps, and the weighed episodes of them all.
+fn prepare(campaign: &Campaign) -> Result<(Vec<RecordFit>, Vec<Episode>), Error> {
+    let records = campaign.records.par_iter().enumerate();
+    let prepared: Vec<_> =
+        records.map(|(k, record)| episode::prepare(k, record, &campaign.cell)).collect();
+    let (mut fits, mut all) = (Vec::new(), Vec::new());
+    for (record, prepared) in campaign.records.iter().zip(prepared) {
+        let Prepared { bridged, steps, episodes } = prepared?;
+        all.extend(episodes);
+        fits.push(RecordFit {
+            name: record.name.clone(),
+            kind: record.kind,
+            series: bridged.series,
+            steps,
+            gaps: bridged.gaps,
+            restored_ah: bridged.restored_ah,
+            episodes: Vec::new(),
+        });
+    }
+    if all.iter().all(Episode::is_slow) {
+        return Err(Error::NoLoad);
+    }
+    weights::weigh(&mut all, campaign.cell.nominal_capacity_ah);
+    weights::deal(&mut all);
+    Ok((fits, all))
 }

@@ -1,0 +1,61 @@
+//! Places impedance spectra in the tables, where they hold R_s and the zero-current R_surf.
+
+use rayon::prelude::*;
+
+use super::episode::ROOM_C;
+use super::model::Model;
+use super::start::Start;
+use super::{Sweep, SweepFit, knob};
+use crate::eis;
+
+/// Analyses each sweep, and finds its SOC and temperature.
+pub(super) fn analyse(sweeps: &[Sweep], start: &Start) -> Vec<SweepFit> {
+    let analyse = |sweep: &Sweep| {
+        let found = eis::resistances(&sweep.spectrum).ok();
+        let known = |estimate: eis::Estimate| {
+            Some(estimate.value).filter(|&r| estimate.determined && r > 0.0)
+        };
+        SweepFit {
+            name: sweep.name.clone(),
+            soc: soc_of(sweep, start).unwrap_or(0.5),
+            temperature_c: sweep.spectrum.temperature_c.or(sweep.ambient_c).unwrap_or(ROOM_C),
+            r_s_ohm: found.and_then(|found| known(found.r_s_ohm)),
+            r_surf_ohm: found.and_then(|found| known(found.r_surf_ohm)),
+        }
+    };
+    sweeps.par_iter().map(analyse).collect()
+}
+
+/// A sweep's SOC as given; or from a counter that was zero at full charge, if the voltage agrees;
+/// or from the voltage.
+pub(super) fn soc_of(sweep: &Sweep, start: &Start) -> Option<f64> {
+    let voltage_v = sweep.spectrum.voltage_v;
+    let counted =
+        sweep.spectrum.counter_ah.map(|counter_ah| 1.0 + counter_ah / start.capacity_ah).filter(
+            |&soc| {
+                (-0.02..=1.02).contains(&soc)
+                    && voltage_v.map_or(soc < 1.0, |v| (start.ocv.at(soc) - v).abs() < 0.05)
+            },
+        );
+    let soc = sweep.soc.or(counted).or(voltage_v.map(|voltage_v| start.ocv.soc_at(voltage_v)))?;
+    Some(soc.clamp(0.0, 1.0))
+}
+
+/// Adds the sweeps' resistances to the model as observations. Those far from every time record's
+/// temperature are left out, since they would bend the tables where they were measured.
+pub(super) fn observe(model: &mut Model, sweeps: &[SweepFit]) {
+    for sweep in sweeps.iter().filter(|sweep| model.grids.covers(sweep.temperature_c)) {
+        let point = model.grids.point(sweep.soc, sweep.temperature_c, 0.0);
+        if let Some(r_ohm) = sweep.r_s_ohm {
+            model.prior.observe(&model.series, &point, r_ohm.ln(), knob("eiss", 0.02));
+        }
+        if let Some(r_ohm) = sweep.r_surf_ohm {
+            model.prior.observe(
+                &model.branches[0].resistance,
+                &point,
+                r_ohm.ln(),
+                knob("eisf", 0.1),
+            );
+        }
+    }
+}

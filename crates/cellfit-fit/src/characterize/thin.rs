@@ -1,0 +1,150 @@
+//! Thins an episode's rows in log time after each change of current.
+//!
+//! Rows of one current are merged, which the exact step allows, so that a pulse and its rest give
+//! each decade of time the same say whatever the logging rate.
+
+use std::ops::Range;
+
+use cellfit_lab::Bridged;
+
+use super::knob;
+
+/// The most SOC that a merged row may move.
+const SOC_STEP: f64 = 0.005;
+/// The most temperature that it may move.
+const TEMPERATURE_STEP_K: f64 = 0.7;
+/// The most voltage that it may move under a long load.
+const VOLTAGE_STEP_V: f64 = 0.02;
+/// A rest this long brings the voltage near the OCV.
+const RELAXED_S: f64 = 600.0;
+
+/// One step of the fit's simulation.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Row {
+    pub time_s: f64,
+    pub dt_s: f64,
+    pub current_a: f64,
+    pub voltage_v: f64,
+    pub temperature_c: f64,
+    /// The charge since the episode's start.
+    pub charge_ah: f64,
+    /// The row's share in the cost; zero where the voltage was not measured.
+    pub weight: f64,
+    /// The cross-validation fold that holds it out.
+    pub fold: u8,
+    /// Whether the current jumps on this row.
+    pub jump: bool,
+    /// Whether the current is too small to count as a load.
+    pub resting: bool,
+    /// Whether it ends a long rest.
+    pub relaxed: bool,
+}
+
+/// Thins `range` of a record. With `under_load`, the load is taken to have begun one logging
+/// interval before the first row.
+pub(super) fn thin(
+    bridged: &Bridged,
+    temperature_c: &[f64],
+    range: Range<usize>,
+    under_load: bool,
+    nominal_ah: f64,
+) -> Vec<Row> {
+    let series = &bridged.series;
+    let (time_s, current_a, voltage_v) = (series.time_s(), series.current_a(), series.voltage_v());
+    let differs = |a: f64, b: f64| (a - b).abs() > 0.02 * a.abs().max(b.abs()) + 0.004 * nominal_ah;
+    let rests = |current_a: f64| !differs(current_a, 0.0);
+    let first = range.start;
+    let mut logged: Vec<usize> =
+        (first + 1..range.end).filter(|&k| time_s[k] > time_s[k - 1]).collect();
+    let mut last = Row {
+        time_s: time_s[first],
+        voltage_v: voltage_v[first],
+        temperature_c: temperature_c[first],
+        weight: f64::from(rests(current_a[first]) && !under_load),
+        relaxed: rests(current_a[first]) && !under_load,
+        resting: true,
+        ..Row::default()
+    };
+    if let Some(&second) = logged.first().filter(|_| under_load) {
+        last.time_s -= time_s[second] - time_s[first];
+        logged.insert(0, first);
+    }
+    let lagging = voltage_lags(time_s, current_a, voltage_v, &logged);
+    let growth = knob("growth", 0.45);
+
+    let mut rows = vec![last];
+    let (mut jumped_s, mut before_s, mut before_a) = (last.time_s, last.time_s, 0.0);
+    let (mut moved_as, mut jump) = (0.0, false);
+    for (position, &k) in logged.iter().enumerate() {
+        if differs(current_a[k], before_a) {
+            (jumped_s, jump) = (before_s, true);
+        }
+        moved_as += current_a[k] * (time_s[k] - before_s);
+        (before_s, before_a) = (time_s[k], current_a[k]);
+        let (dt_s, since_s) = (time_s[k] - last.time_s, time_s[k] - jumped_s);
+        let mean_a = moved_as / dt_s;
+        let ends = logged.get(position + 1).is_none_or(|&next| {
+            differs(current_a[next], current_a[k])
+                || differs(current_a[next], mean_a)
+                || bridged.logged[next] != bridged.logged[k]
+        });
+        let due = dt_s >= growth * since_s
+            || moved_as.abs() >= SOC_STEP * 3600.0 * nominal_ah
+            || (temperature_c[k] - last.temperature_c).abs() >= TEMPERATURE_STEP_K
+            || (since_s > 60.0 && (voltage_v[k] - last.voltage_v).abs() >= VOLTAGE_STEP_V);
+        if !(ends || due) {
+            continue;
+        }
+        let trusted = bridged.logged[k] && !(jump && lagging) && k != first;
+        let row = Row {
+            time_s: time_s[k],
+            dt_s,
+            current_a: mean_a,
+            voltage_v: voltage_v[k],
+            temperature_c: temperature_c[k],
+            charge_ah: last.charge_ah + moved_as / 3600.0,
+            weight: f64::from(trusted),
+            fold: 0,
+            jump,
+            resting: rests(mean_a),
+            relaxed: trusted && ends && rests(mean_a) && since_s >= RELAXED_S,
+        };
+        push_in_parts(&mut rows, &last, row, nominal_ah);
+        (last, moved_as, jump) = (row, 0.0, false);
+    }
+    rows
+}
+
+/// Adds a row, after unweighted parts of it if it moves too much SOC for one step.
+fn push_in_parts(rows: &mut Vec<Row>, last: &Row, row: Row, nominal_ah: f64) {
+    let moved = (row.charge_ah - last.charge_ah).abs() / nominal_ah;
+    let parts = (moved / (2.0 * SOC_STEP)).ceil().clamp(1.0, 100.0);
+    let dt_s = row.dt_s / parts;
+    for part in (1..parts as u32).map(f64::from) {
+        let between = |from: f64, to: f64| from + (to - from) * part / parts;
+        rows.push(Row {
+            time_s: between(last.time_s, row.time_s),
+            dt_s,
+            temperature_c: between(last.temperature_c, row.temperature_c),
+            charge_ah: between(last.charge_ah, row.charge_ah),
+            weight: 0.0,
+            jump: false,
+            relaxed: false,
+            ..row
+        });
+    }
+    rows.push(Row { dt_s, ..row });
+}
+
+/// Whether the voltage answers a jump of current more on the next row than on its own. No cell
+/// does that: the tester reads its channels at different moments, and the jump's own row would
+/// make the series resistance too small.
+fn voltage_lags(time_s: &[f64], current_a: &[f64], voltage_v: &[f64], rows: &[usize]) -> bool {
+    let (mut own, mut next) = (0.0, 0.0);
+    for three in rows.windows(3).filter(|three| time_s[three[2]] - time_s[three[0]] < 1.0) {
+        let jump_a = current_a[three[1]] - current_a[three[0]];
+        own += jump_a * (voltage_v[three[1]] - voltage_v[three[0]]);
+        next += jump_a * (voltage_v[three[2]] - voltage_v[three[1]]);
+    }
+    next > own.abs()
+}

@@ -71,6 +71,12 @@ impl Scratch {
         self.expect(1, args).1
     }
 
+    /// Runs a command line of words without spaces, which must exit with `code`.
+    pub fn line(&self, code: i32, line: &str) -> (String, String) {
+        let words: Vec<&str> = line.split_whitespace().collect();
+        self.expect(code, &words.iter().map(|word| word as _).collect::<Vec<_>>())
+    }
+
     fn expect(&self, code: i32, args: &[&dyn AsRef<OsStr>]) -> (String, String) {
         let Output { status, stdout, stderr } = self.command(args).output().unwrap();
         let [stdout, stderr] = [stdout, stderr].map(|bytes| String::from_utf8(bytes).unwrap());

@@ -4,6 +4,7 @@ mod commands;
 mod files;
 mod manifest;
 mod reading;
+mod running;
 mod sheets;
 mod terminal;
 mod tidy;

@@ -1,4 +1,4 @@
-//! Every table of a table file, by what it holds.
+//! Every table and number of a table file, by what it holds.
 
 use cellfit_tables::{Table, Tables};
 
@@ -12,9 +12,15 @@ pub(crate) enum Quantity {
     ModeGain(usize),
     ModeTimeConstant(usize),
     Hysteresis,
+    Entropic,
 }
 
 impl Quantity {
+    /// Whether it belongs to the cell at rest, so that no current flows through it.
+    pub(crate) fn at_rest(self) -> bool {
+        matches!(self, Self::Ocv | Self::Hysteresis | Self::Entropic)
+    }
+
     /// The name with its unit, which for the circuit's tables is that of [`Tables::named`].
     pub(crate) fn name(self) -> String {
         match self {
@@ -27,6 +33,7 @@ impl Quantity {
             Self::ModeGain(k) => format!("mode{}_soc_per_a", k + 1),
             Self::ModeTimeConstant(k) => format!("tau_mode{}_s", k + 1),
             Self::Hysteresis => "hysteresis_v".into(),
+            Self::Entropic => "entropic_v_per_k".into(),
         }
     }
 }
@@ -48,6 +55,8 @@ macro_rules! list {
             all.push((Quantity::ModeTimeConstant(k), $($borrow)+ mode.tau_s));
         }
         all.extend($tables.hysteresis.$iter().map(|h| (Quantity::Hysteresis, $($borrow)+ h.magnitude_v)));
+        let entropic = $tables.thermal.$iter().flat_map(|t| t.entropic_v_per_k.$iter());
+        all.extend(entropic.map(|table| (Quantity::Entropic, table)));
         all
     }};
 }
@@ -55,4 +64,47 @@ macro_rules! list {
 /// The circuit's tables, then those of the extensions.
 pub(crate) fn all(tables: &Tables) -> Vec<(Quantity, &Table)> {
     list!(tables, iter, &)
+}
+
+/// As [`all`], to change them.
+pub(crate) fn all_mut(tables: &mut Tables) -> Vec<(Quantity, &mut Table)> {
+    list!(tables, iter_mut, &mut)
+}
+
+/// The number of values in all tables.
+pub(crate) fn count_values(tables: &Tables) -> usize {
+    all(tables).iter().map(|(_, table)| table.values().len()).sum()
+}
+
+/// The number of modes of the surface SOC.
+pub(crate) fn mode_count(tables: &Tables) -> usize {
+    tables.surface_soc.as_ref().map_or(0, |surface| surface.modes.len())
+}
+
+/// The table of ∂OCV/∂T, if there is one.
+pub(crate) fn entropic(tables: &Tables) -> Option<&Table> {
+    tables.thermal.as_ref()?.entropic_v_per_k.as_ref()
+}
+
+/// The ratings and every parameter that cannot be a table.
+pub(crate) fn scalars(tables: &Tables) -> Vec<(&'static str, f64)> {
+    let cell = &tables.cell;
+    let mut scalars = vec![
+        ("nominal_capacity_ah", cell.nominal_capacity_ah),
+        ("capacity_ah", cell.capacity_ah),
+        ("nominal_voltage_v", cell.nominal_voltage_v),
+        ("voltage_min_v", cell.voltage_min_v),
+        ("voltage_max_v", cell.voltage_max_v),
+    ];
+    if let Some(core) = &tables.core_heating {
+        scalars.extend([("core_r_k_per_w", core.r_k_per_w), ("core_tau_s", core.tau_s)]);
+    }
+    if let Some(hysteresis) = &tables.hysteresis {
+        scalars.push(("hysteresis_rate", hysteresis.rate));
+    }
+    if let Some(thermal) = &tables.thermal {
+        scalars.push(("r_th_k_per_w", thermal.r_th_k_per_w));
+        scalars.push(("c_th_j_per_k", thermal.c_th_j_per_k));
+    }
+    scalars
 }

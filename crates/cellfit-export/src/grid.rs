@@ -1,0 +1,87 @@
+//! Moving tables from one grid to another.
+
+use std::ops::RangeInclusive;
+
+use cellfit_tables::{Axes, Table};
+
+use crate::Error;
+
+/// 0 °C in kelvin.
+pub(crate) const ZERO_C_K: f64 = 273.15;
+/// Where a target that has no temperature axis reads a table, and where exported cells start.
+pub(crate) const ROOM_C: f64 = 25.0;
+/// A temperature above this is taken for kelvin given by mistake.
+pub(crate) const HIGHEST_C: f64 = 200.0;
+/// A SOC outside this range is taken for per cent given by mistake.
+pub(crate) const SOC_RANGE: RangeInclusive<f64> = -1.0..=2.0;
+
+/// The most nodes of a table that an export makes.
+const MOST_NODES: usize = 20_000_000;
+/// Breakpoints closer than this count as one, since they may coincide in kelvin or in `float`.
+const SAME_NODE: f64 = 1e-9;
+
+/// The breakpoints of all the given axes.
+pub(crate) fn merged<'a>(axes: impl IntoIterator<Item = &'a [f64]>) -> Vec<f64> {
+    let mut nodes: Vec<f64> = axes.into_iter().flatten().copied().collect();
+    nodes.sort_by(f64::total_cmp);
+    nodes.dedup_by(|later, earlier| *later - *earlier < SAME_NODE);
+    nodes
+}
+
+/// The smallest grid that holds each of `tables` exactly.
+pub(crate) fn union<'a>(tables: impl IntoIterator<Item = &'a Table>) -> Axes {
+    let grids: Vec<_> = tables.into_iter().map(|table| table.axes().named()).collect();
+    from_array([0, 1, 2].map(|k| merged(grids.iter().map(|grid| grid[k].1))))
+}
+
+/// Axes from the breakpoints of SOC, temperature and current. An axis of one node is left out.
+pub(crate) fn from_array(axes: [Vec<f64>; 3]) -> Axes {
+    let [soc, temperature_c, current_a] =
+        axes.map(|axis| if axis.len() < 2 { Vec::new() } else { axis });
+    Axes { soc, temperature_c, current_a }
+}
+
+/// As [`Table::from_fn`], with a limit on the size.
+pub(crate) fn build(axes: Axes, value: impl FnMut(f64, f64, f64) -> f64) -> Result<Table, Error> {
+    check_size(&axes)?;
+    Ok(Table::from_fn(axes, value)?)
+}
+
+/// Refuses a grid that would exhaust the memory.
+pub(crate) fn check_size(axes: &Axes) -> Result<(), Error> {
+    let nodes =
+        axes.named().iter().fold(1_usize, |n, (_, axis)| n.saturating_mul(axis.len().max(1)));
+    if nodes > MOST_NODES { Err(Error::GridSize { nodes, most: MOST_NODES }) } else { Ok(()) }
+}
+
+/// The table with the given breakpoints in place of those axes that it has. Every axis that ends
+/// up with one breakpoint is read there and left out.
+pub(crate) fn regrid(table: &Table, grids: [Option<&[f64]>; 3]) -> Result<Table, Error> {
+    let own = table.axes().named();
+    let axes = [0, 1, 2].map(|k| grids[k].filter(|_| own[k].1.len() > 1).unwrap_or(own[k].1));
+    let only = axes.map(|axis| if let [node] = axis { Some(*node) } else { None });
+    let new = from_array(axes.map(<[f64]>::to_vec));
+    if &new == table.axes() {
+        return Ok(table.clone());
+    }
+    build(new, |z, t, i| table.at(only[0].unwrap_or(z), only[1].unwrap_or(t), only[2].unwrap_or(i)))
+}
+
+/// `axis`, or `otherwise` where a target needs an axis that the table does not have.
+pub(crate) fn or_else(axis: &[f64], otherwise: [f64; 2]) -> Vec<f64> {
+    if axis.len() < 2 { otherwise.to_vec() } else { axis.to_vec() }
+}
+
+/// The axes with at least two breakpoints each.
+pub(crate) fn padded(axes: &Axes) -> Axes {
+    Axes {
+        soc: or_else(&axes.soc, [0.0, 1.0]),
+        temperature_c: or_else(&axes.temperature_c, [0.0, 50.0]),
+        current_a: or_else(&axes.current_a, [-1.0, 1.0]),
+    }
+}
+
+/// Temperatures in kelvin, without the noise of the addition.
+pub(crate) fn kelvin(temperatures_c: &[f64]) -> Vec<f64> {
+    temperatures_c.iter().map(|t| ((t + ZERO_C_K) * 1e10).round() / 1e10).collect()
+}

@@ -22,8 +22,13 @@ pub fn read_tables(path: &Path) -> Result<Tables> {
 /// The provenance entry of the file at `path`, which results call `name`.
 pub fn input(path: &Path, name: &str, kind: &str) -> Result<Input> {
     let bytes = fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
+    Ok(input_of(&bytes, name, kind))
+}
+
+/// As [`input`], from the file's content.
+pub fn input_of(bytes: &[u8], name: &str, kind: &str) -> Input {
     let sha256 = Sha256::digest(bytes).iter().map(|byte| format!("{byte:02x}")).collect();
-    Ok(Input::new(name.into(), kind.into(), sha256))
+    Input::new(name.into(), kind.into(), sha256)
 }
 
 /// A command's result files. Each is written beside its place and all are moved there by

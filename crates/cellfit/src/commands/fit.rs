@@ -1,5 +1,6 @@
 //! `cellfit fit`.
 
+mod exports;
 mod load;
 mod results;
 mod summary;
@@ -108,6 +109,7 @@ pub fn run(args: &Args) -> Result<()> {
     let files = manifest.tests.iter().flat_map(|test| &test.files);
     let mut outputs = Outputs::sparing(files.chain([&args.manifest]));
     results::stage(&mut outputs, &args.output, &campaign, &fit, &validations)?;
+    let exported = exports::stage(&mut outputs, &args.output, &fit, &manifest.exports)?;
     outputs.commit()?;
     drop(progress);
 
@@ -115,6 +117,7 @@ pub fn run(args: &Args) -> Result<()> {
     for Validation { file, warnings, .. } in &validations {
         warnings.iter().for_each(|warning| terminal::warn(format_args!("{file}: {warning}")));
     }
+    exported.iter().try_for_each(terminal::print)?;
     terminal::print(summary::text(&fit, &validations, &args.output))
 }
 

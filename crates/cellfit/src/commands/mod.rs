@@ -6,6 +6,7 @@ mod demo;
 mod eis;
 mod export;
 mod fit;
+mod import;
 mod init;
 mod inspect;
 mod ird;
@@ -27,6 +28,7 @@ pub enum Command {
     Track(track::Args),
     Pack(pack::Args),
     Export(export::Args),
+    Import(import::Args),
     Demo(demo::Args),
     Completions(completions::Args),
 }
@@ -45,6 +47,7 @@ impl Command {
             Self::Track(args) => track::run(&args),
             Self::Pack(args) => pack::run(&args),
             Self::Export(args) => export::run(&args),
+            Self::Import(args) => import::run(&args),
             Self::Demo(args) => demo::run(&args),
             Self::Completions(args) => completions::run(&args),
         }

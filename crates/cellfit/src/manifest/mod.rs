@@ -1,5 +1,6 @@
 //! The manifest: a cell's ratings, its tests and their files, and the fit's settings.
 
+mod exports;
 mod patterns;
 
 use std::ops::Range;
@@ -14,6 +15,7 @@ use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 use crate::toml_file::TomlFile;
+pub use exports::Export;
 pub use patterns::Names;
 
 /// Set points beyond these are not in °C.
@@ -24,6 +26,7 @@ pub struct Manifest {
     pub cell: CellInfo,
     pub tests: Vec<Test>,
     pub settings: Settings,
+    pub exports: Vec<Export>,
 }
 
 /// What a test is for.
@@ -122,7 +125,8 @@ impl Manifest {
         let file = TomlFile::read(path)?;
         let mut root = file.root()?;
         let tests = root.get_mut().remove("test");
-        let TopKeys { cell: keys, fit: settings } = file.parse(root, &["test"])?;
+        let exports = exports::parse(&file, root.get_mut().remove("export").as_ref())?;
+        let TopKeys { cell: keys, fit: settings } = file.parse(root, &["test", "export"])?;
         let (span, keys) = (keys.span(), keys.into_inner());
         let limits_v = [keys.voltage_min_v, keys.voltage_max_v];
         let cell =
@@ -140,16 +144,25 @@ impl Manifest {
             Test::parse(&file, folder, entry.span(), table.clone())
         };
         let entries = tests.get_ref().as_array().ok_or_else(misspelt)?;
-        Ok(Self { cell, tests: entries.iter().map(test).collect::<Result<_>>()?, settings })
+        Ok(Self {
+            cell,
+            tests: entries.iter().map(test).collect::<Result<_>>()?,
+            settings,
+            exports,
+        })
     }
+}
+
+/// The part of a table with the given keys, and the rest.
+fn split<'a>(span: Range<usize>, table: DeTable<'a>, keys: &[&str]) -> [Spanned<DeTable<'a>>; 2] {
+    let (own, rest): (Vec<_>, Vec<_>) =
+        table.into_iter().partition(|(key, _)| keys.contains(&key.get_ref().as_ref()));
+    [own, rest].map(|part| Spanned::new(span.clone(), part.into_iter().collect()))
 }
 
 impl Test {
     fn parse(file: &TomlFile, folder: &Path, span: Range<usize>, table: DeTable) -> Result<Self> {
-        let (own, rest): (Vec<_>, Vec<_>) =
-            table.into_iter().partition(|(key, _)| TEST_KEYS.contains(&key.get_ref().as_ref()));
-        let [own, rest] =
-            [own, rest].map(|part| Spanned::new(span.clone(), part.into_iter().collect()));
+        let [own, rest] = split(span.clone(), table, &TEST_KEYS);
         let reading = file.parse(rest, &TEST_KEYS)?;
         let TestKeys { kind, files: listed, ambient_c, initial_soc, join } =
             file.parse(own, &[])?;

@@ -14,8 +14,8 @@ use crate::files::{self, Outputs};
 use crate::manifest::{Kind, Manifest};
 use crate::sheets;
 
-const TABLES: &str = "tables.json";
-const PLAIN: &str = "tables-plain.json";
+pub const TABLES: &str = "tables.json";
+pub const PLAIN: &str = "tables-plain.json";
 const SHEETS: &str = "tables";
 pub const REPORT: &str = "report.html";
 

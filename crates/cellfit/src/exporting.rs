@@ -1,0 +1,76 @@
+//! Writing an export, and telling what it cost.
+
+use std::path::{Component, Path, PathBuf};
+
+use anyhow::Result;
+use cellfit_export::{Cost, Export, Options, Target};
+use cellfit_tables::{Input, Tables};
+
+use crate::files::Outputs;
+use crate::{sheets, terminal};
+
+/// Stages the export of `tables` in `folder`, shows its warnings, and gives it.
+pub fn stage(
+    outputs: &mut Outputs,
+    folder: &Path,
+    (tables, source): (&Tables, &Input),
+    target: Target,
+    options: &Options,
+) -> Result<Export> {
+    let mut options = options.clone();
+    options.c_compiler = std::env::var("CC").ok().filter(|compiler| !compiler.trim().is_empty());
+    let export = cellfit_export::export(tables, source, target, &options)?;
+    retire_earlier(outputs, folder, target);
+    if matches!(target, Target::Csv | Target::Parquet) {
+        sheets::write(outputs, folder, &export.tables, target.name())?;
+    }
+    for file in &export.files {
+        outputs.write(folder.join(&file.path), &file.bytes)?;
+    }
+    export.warnings.iter().for_each(terminal::warn);
+    Ok(export)
+}
+
+/// An earlier export to the same target may have had more files, which must not pass for this
+/// one's. Its record lists them.
+fn retire_earlier(outputs: &mut Outputs, folder: &Path, target: Target) {
+    #[derive(serde::Deserialize)]
+    struct Record {
+        target: String,
+        files: Vec<PathBuf>,
+    }
+    let text = std::fs::read_to_string(folder.join("export.json")).unwrap_or_default();
+    let Ok(earlier) = serde_json::from_str::<Record>(&text) else { return };
+    for file in earlier.files {
+        let below = file.components().all(|part| matches!(part, Component::Normal(_)));
+        if below && earlier.target == target.name() {
+            outputs.retire(folder.join(file));
+        }
+    }
+}
+
+/// Where an export is, and what it lost.
+pub fn account(export: &Export, folder: &Path) -> String {
+    format!("Exported to {}\n{}", folder.display(), losses(export))
+}
+
+/// A table of what was changed and what that costs, or a line to say that nothing was.
+fn losses(export: &Export) -> String {
+    if export.losses.is_empty() {
+        return "Nothing was lost: the export holds the whole model.".into();
+    }
+    let heading = "Changes, and their cost in mV (RMS / largest)";
+    let mut rows: Vec<_> = export.losses.iter().map(|loss| (&*loss.change, &loss.cost)).collect();
+    rows.push(("in all, against `cellfit simulate`", &export.total));
+    let width = rows.iter().map(|row| row.0.chars().count() + 2).fold(heading.len(), usize::max);
+    let line = |label: &str, costs: &[Cost], entry: fn(&Cost) -> String| {
+        let entries: String = costs.iter().map(|cost| format!("{:>16}", entry(cost))).collect();
+        format!("{label:width$}{entries}")
+    };
+    let mut lines = vec![line(heading, &export.total, |cost| format!("{} °C", cost.temperature_c))];
+    for (change, costs) in rows {
+        let entry = |cost: &Cost| format!("{:.2} / {:.1}", cost.rms_mv, cost.max_mv);
+        lines.push(line(&format!("  {change}"), costs, entry));
+    }
+    lines.join("\n")
+}

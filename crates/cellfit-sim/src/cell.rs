@@ -70,7 +70,10 @@ pub(crate) struct Trial {
     open_v: f64,
     /// The same without hysteresis.
     ocv_v: f64,
+    /// M.
+    pub(crate) hysteresis_v: f64,
     pub(crate) r_s_ohm: f64,
+    pub(crate) r_s_slope_ohm: f64,
 }
 
 /// One cell under the table model, with every extension that its tables hold.
@@ -168,6 +171,7 @@ impl<'a> Cell<'a> {
         if let Some(section) = &tables.hysteresis {
             let state = equations::hysteresis(self.hysteresis, moved, section.rate);
             let magnitude_v = section.magnitude_v.read(probe);
+            trial.hysteresis_v = magnitude_v;
             trial.open_v += magnitude_v * state;
             trial.slope_ohm +=
                 magnitude_v * (moved.signum() - state).abs() * section.rate * soc_per_a;
@@ -182,8 +186,9 @@ impl<'a> Cell<'a> {
         let (tables, probe, scale) = (self.tables, &mut self.on_circuit, self.resistance_scale);
         let Trial { dt_s, current_a, mut voltage_v, mut slope_ohm, .. } = self.trial;
         let (r_s_ohm, r_s_slope_ohm) = resistance::<TANGENT>(&tables.r_s_ohm, probe, current_a);
-        voltage_v += scale * r_s_ohm * current_a;
-        slope_ohm += scale * r_s_slope_ohm;
+        let (r_s_ohm, r_s_slope_ohm) = (scale * r_s_ohm, scale * r_s_slope_ohm);
+        voltage_v += r_s_ohm * current_a;
+        slope_ohm += r_s_slope_ohm;
         for (k, lag) in self.branches.iter_mut().enumerate() {
             let branch = if k == 0 { &tables.surface } else { &tables.diffusion[k - 1] };
             lag.set_decay(dt_s, branch.tau_s.read(probe));
@@ -192,7 +197,7 @@ impl<'a> Cell<'a> {
             voltage_v += lag.after(current_a, 0.0);
             slope_ohm += (1.0 - lag.decay) * lag.slope;
         }
-        self.trial = Trial { voltage_v, slope_ohm, r_s_ohm: scale * r_s_ohm, ..self.trial };
+        self.trial = Trial { voltage_v, slope_ohm, r_s_ohm, r_s_slope_ohm, ..self.trial };
     }
 
     /// Takes the prepared step at `current_a`, and gives the terminal voltage at its end.

@@ -23,6 +23,7 @@ mod error;
 mod kind;
 mod model;
 pub mod multibunch;
+pub mod pack;
 mod runner;
 mod thermal;
 mod warning;

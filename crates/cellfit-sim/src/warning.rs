@@ -5,6 +5,8 @@ use std::fmt;
 use cellfit_tables::CellInfo;
 use serde::Serialize;
 
+use crate::pack::Departure;
+
 /// An end of a cell's operating range.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
@@ -139,12 +141,28 @@ pub enum Warning {
         /// Their range of current.
         current_a: [f64; 2],
     },
+    /// The solve for a pack's currents did not converge on some rows.
+    #[non_exhaustive]
+    Unsettled {
+        /// The time of the first.
+        time_s: f64,
+        /// How many.
+        rows: usize,
+    },
+    /// A pack is outside what the reduced method assumes.
+    Reduced(Departure),
 }
 
 impl fmt::Display for Warning {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self {
             Self::Limit(passage) => passage.fmt(f),
+            Self::Reduced(departure) => departure.fmt(f),
+            Self::Unsettled { time_s, rows } => write!(
+                f,
+                "the cells' currents did not settle on {rows} row(s), first at {time_s:.1} s, and \
+                 are approximate there; use shorter steps"
+            ),
             Self::Power(Shortfall { time_s, demand_w, delivered_w, rows }) => write!(
                 f,
                 "the power cannot be delivered on {rows} row(s), first at {time_s:.1} s, where \

@@ -1,5 +1,6 @@
 //! Invented cells, for tests and benchmarks.
 
+use cellfit_sim::pack::{Design, Spread, Topology};
 use cellfit_tables::{
     Axes, Branch, CellInfo, CoreHeating, Hysteresis, SocMode, SurfaceSoc, Table, Tables, Thermal,
 };
@@ -73,4 +74,18 @@ pub fn extended() -> Tables {
     tables.core_heating = Some(CoreHeating::new(2.0, 30.0));
     tables.hysteresis = Some(Hysteresis::new(0.008.into(), 30.0));
     tables
+}
+
+/// A pack whose cells differ in temperature, connection, capacity and resistance.
+pub fn uneven(tables: &Tables, topology: Topology, series: usize, parallel: usize) -> Design<'_> {
+    let mut design = Design::new(tables, topology, series, parallel).unwrap();
+    design.interconnect_ohm = 2e-4;
+    let mut draws = Spread::new(0.0, 1.0).draws(7, "any");
+    let mut draw = |mean: f64, sd: f64| mean + sd * draws.next().unwrap();
+    for cell in design.cells_mut() {
+        (cell.soc, cell.temperature_c) = (0.9, draw(25.0, 3.0));
+        (cell.capacity_scale, cell.resistance_scale) = (draw(1.0, 0.01), draw(1.0, 0.03));
+        cell.connection_ohm = draw(2e-3, 5e-4);
+    }
+    design
 }

@@ -2,7 +2,9 @@
 
 mod cell;
 mod fixtures;
+mod pack;
 mod runner;
+mod sensors;
 
 #[track_caller]
 fn near(found: f64, expected: f64, tolerance: f64) {

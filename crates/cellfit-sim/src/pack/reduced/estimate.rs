@@ -1,0 +1,298 @@
+//! Steps 1 and 2 of the reduced method: every cell as a source and a resistance, without reading
+//! a resistance table for it. r_T = (T − T_min)/(T_max − T_min), or ½ if the two are equal.
+//!
+//! The linear rule is Vendrame's, with R the sum of all resistances:
+//!
+//! ```text
+//! R_max = R(SOC_max, T_min, |I|_min)     R_min = R(SOC_min, T_max, |I|_max)
+//! V = OCV + (R_min + (1 − r_T)·(R_max − R_min))·I
+//! ```
+//!
+//! The dynamic rule steps three guide cells with the mean current, at T_min, T_max and halfway.
+//! For each branch and surface-SOC mode a guide's step is x′ = a·x + b + c·I. Every cell
+//! keeps its own x, and takes a, b and c from the parabolas through the guides' values over r_T.
+
+use cellfit_tables::{Probe, Tables};
+
+use crate::cell::Lag;
+use crate::pack::network::{Network, Rounds};
+use crate::pack::{Cells, Design, Rule, range};
+use crate::{Cell, Datasheet, Equivalent, Model, equations};
+
+/// The sum of a cell's resistances.
+pub(super) fn settled_ohm(tables: &Tables, soc: f64, temperature_c: f64, current_a: f64) -> f64 {
+    let probe = &mut Probe::new(soc, temperature_c, current_a);
+    tables.r_s_ohm.read(probe) + tables.branches().map(|b| b.r_ohm.read(probe)).sum::<f64>()
+}
+
+/// The parabola through values at −1, 0 and 1, kept from dipping below the least of them.
+#[derive(Clone, Copy)]
+struct Parabola([f64; 4]);
+
+impl Parabola {
+    #[inline(always)]
+    fn through([cold, middle, hot]: [f64; 3]) -> Self {
+        let least = cold.min(middle).min(hot);
+        Self([middle, 0.5 * (hot - cold), 0.5 * (hot + cold) - middle, least])
+    }
+
+    #[inline(always)]
+    fn at(self, x: f64) -> f64 {
+        let [constant, linear, square, least] = self.0;
+        let value = constant + x * (linear + x * square);
+        if value > least { value } else { least }
+    }
+}
+
+/// Every cell's share of some sum: its value without current, and its gain for each ampere.
+struct Lines {
+    value: Vec<f64>,
+    gain: Vec<f64>,
+}
+
+impl Lines {
+    fn new(cells: usize) -> Self {
+        Self { value: vec![0.0; cells], gain: vec![0.0; cells] }
+    }
+
+    /// Prepares these lags for a step like the guides' at `mean_a`, and adds them to `sum`.
+    #[inline(always)]
+    fn prepare(&mut self, guides: [Lag; 3], mean_a: f64, x: &[f64], scale: &[f64], sum: &mut Self) {
+        let decay = Parabola::through(guides.map(|lag| lag.decay));
+        let chord = Parabola::through(guides.map(|lag| (1.0 - lag.decay) * lag.gain));
+        let slope = Parabola::through(guides.map(|lag| (1.0 - lag.decay) * lag.slope));
+        let own = self.value.iter_mut().zip(&mut self.gain);
+        let sums = sum.value.iter_mut().zip(&mut sum.gain);
+        for (((value, gain), (total, total_gain)), (&x, scale)) in
+            own.zip(sums).zip(x.iter().zip(scale))
+        {
+            let decay = decay.at(x);
+            *gain = scale * slope.at(x);
+            *value = if decay < 1.0 { decay } else { 1.0 } * *value
+                + (scale * chord.at(x) - *gain) * mean_a;
+            *total += *value;
+            *total_gain += *gain;
+        }
+    }
+
+    #[inline(always)]
+    fn commit(&mut self, current_a: &[f64]) {
+        for ((value, gain), current_a) in self.value.iter_mut().zip(&self.gain).zip(current_a) {
+            *value += gain * current_a;
+        }
+    }
+}
+
+pub(super) struct Estimates<'a> {
+    base: &'a Tables,
+    /// Cold, middle and hot; none under the linear rule.
+    guides: Option<[Cell<'a>; 3]>,
+    /// Each cell's tables, and its place on their OCV.
+    ocv: Vec<(&'a Tables, Probe)>,
+    /// Each cell's resistances over the base tables'.
+    resistance_scale: Vec<f64>,
+    /// The guides' capacity over each cell's.
+    smallness: Vec<f64>,
+    guide_ah: f64,
+    soc_per_a: f64,
+    /// 2·r_T − 1.
+    x: Vec<f64>,
+    branches: Vec<Lines>,
+    modes: Vec<Lines>,
+    hysteresis: Vec<f64>,
+    surface_soc: Lines,
+    /// The voltage without the OCV.
+    overvoltage: Lines,
+    /// The currents at which the OCVs are read.
+    trial_a: Vec<f64>,
+    voltage: Lines,
+}
+
+impl<'a> Estimates<'a> {
+    pub(super) fn new(design: &Design<'a>, base: &'a Tables, rule: Rule) -> Self {
+        let (members, count) = (design.cells(), design.cells().len());
+        let total_ah: f64 = members.iter().map(|member| member.capacity_ah()).sum();
+        let soc = members.iter().map(|m| m.soc * m.capacity_ah()).sum::<f64>() / total_ah;
+        let guide_ah = total_ah / count as f64;
+        let guide = Cell::scaled(base, soc, guide_ah / base.cell.capacity_ah, 1.0);
+        let base_ohm = Datasheet::resistance_ohm(base);
+        let likeness = |tables: &Tables| match std::ptr::eq(tables, base) || base_ohm <= 0.0 {
+            true => 1.0,
+            false => Datasheet::resistance_ohm(tables) / base_ohm,
+        };
+        let dynamic = rule == Rule::Dynamic;
+        let lags = |n: usize| (0..n).filter(|_| dynamic).map(|_| Lines::new(count)).collect();
+        let hysteretic = members.iter().filter(|_| dynamic && base.hysteresis.is_some());
+        Self {
+            base,
+            ocv: members.iter().map(|m| (m.tables, Probe::new(m.soc, 0.0, 0.0))).collect(),
+            resistance_scale: members
+                .iter()
+                .map(|m| m.resistance_scale * likeness(m.tables))
+                .collect(),
+            smallness: members.iter().map(|member| guide_ah / member.capacity_ah()).collect(),
+            guide_ah,
+            soc_per_a: 0.0,
+            x: vec![0.0; count],
+            branches: lags(guide.branches.len()),
+            modes: lags(guide.modes.len()),
+            hysteresis: hysteretic.map(|m| equations::initial_hysteresis(m.soc)).collect(),
+            surface_soc: Lines::new(count),
+            overvoltage: Lines::new(count),
+            trial_a: vec![0.0; count],
+            voltage: Lines::new(count),
+            guides: dynamic.then(|| [guide.clone(), guide.clone(), guide]),
+        }
+    }
+
+    /// Estimates every cell for a step in which their mean current is about `mean_a`.
+    #[inline(always)]
+    pub(super) fn prepare(&mut self, dt_s: f64, mean_a: f64, cells: &Cells) {
+        let [cold_c, hot_c] = range(&cells.temperature_c);
+        let middle_c = 0.5 * (cold_c + hot_c);
+        let per_k = if hot_c - cold_c > 1e-9 { 2.0 / (hot_c - cold_c) } else { 0.0 };
+        for (x, temperature_c) in self.x.iter_mut().zip(&cells.temperature_c) {
+            *x = (temperature_c - middle_c) * per_k;
+        }
+        self.soc_per_a = equations::soc_change(dt_s, 1.0, self.guide_ah);
+        self.surface_soc.value.copy_from_slice(&cells.soc);
+        for (gain, smallness) in self.surface_soc.gain.iter_mut().zip(&self.smallness) {
+            *gain = self.soc_per_a * smallness;
+        }
+        if let Some(guides) = &mut self.guides {
+            for (guide, temperature_c) in guides.iter_mut().zip([cold_c, middle_c, hot_c]) {
+                guide.equivalent(dt_s, mean_a, temperature_c);
+            }
+            self.follow_guides(mean_a);
+        } else {
+            self.follow_extremes([cold_c, hot_c], cells);
+        }
+        self.add_hysteresis(mean_a);
+        self.trial_a.fill(mean_a);
+        self.add_ocv(&cells.temperature_c);
+    }
+
+    /// The dynamic rule.
+    #[inline(always)]
+    fn follow_guides(&mut self, mean_a: f64) {
+        let Some(guides) = self.guides.as_ref().map(<[Cell; 3]>::each_ref) else { return };
+        let chord = Parabola::through(guides.map(|g| g.trial.r_s_ohm));
+        let slope = Parabola::through(guides.map(|g| g.trial.r_s_slope_ohm));
+        let (x, scale) = (&self.x, &self.resistance_scale);
+        let lines = self.overvoltage.value.iter_mut().zip(&mut self.overvoltage.gain);
+        for ((value, gain), (&x, scale)) in lines.zip(x.iter().zip(scale)) {
+            *gain = scale * slope.at(x);
+            *value = (scale * chord.at(x) - *gain) * mean_a;
+        }
+        for (k, lags) in self.branches.iter_mut().enumerate() {
+            lags.prepare(guides.map(|g| g.branches[k]), mean_a, x, scale, &mut self.overvoltage);
+        }
+        for (k, lags) in self.modes.iter_mut().enumerate() {
+            let sum = &mut self.surface_soc;
+            lags.prepare(guides.map(|g| g.modes[k]), mean_a, x, &self.smallness, sum);
+        }
+    }
+
+    /// The linear rule, with the currents and SOCs of the step before.
+    #[inline(always)]
+    fn follow_extremes(&mut self, [cold_c, hot_c]: [f64; 2], cells: &Cells) {
+        let ([emptiest, fullest], [low_a, high_a]) = (range(&cells.soc), range(&cells.current_a));
+        let most_a = if -low_a > high_a { low_a } else { high_a };
+        let most_ohm = settled_ohm(self.base, fullest, cold_c, low_a.max(0.0).min(high_a));
+        let least_ohm = settled_ohm(self.base, emptiest, hot_c, most_a);
+        self.overvoltage.value.fill(0.0);
+        let cells = self.x.iter().zip(&self.resistance_scale);
+        for (gain, (x, scale)) in self.overvoltage.gain.iter_mut().zip(cells) {
+            *gain = scale * (least_ohm + 0.5 * (1.0 - x) * (most_ohm - least_ohm));
+        }
+    }
+
+    /// Adds each cell's own OCV, as its tangent at the trial current.
+    #[inline(always)]
+    fn add_ocv(&mut self, temperature_c: &[f64]) {
+        let (line, over, surface) = (&mut self.voltage, &self.overvoltage, &self.surface_soc);
+        for (k, (tables, probe)) in self.ocv.iter_mut().enumerate() {
+            let (trial_a, soc_per_a) = (self.trial_a[k], surface.gain[k]);
+            probe.move_to(surface.value[k] + soc_per_a * trial_a, temperature_c[k], 0.0);
+            let (ocv_v, v_per_soc) = tables.ocv_v.read_with_soc_slope(probe);
+            let r_ohm = if v_per_soc > 0.0 { v_per_soc * soc_per_a } else { 0.0 };
+            line.value[k] = over.value[k] + ocv_v - r_ohm * trial_a;
+            line.gain[k] = over.gain[k] + r_ohm;
+        }
+    }
+
+    /// Reads the OCVs again where the cells' own currents take them, until these agree. Tells
+    /// whether they do.
+    pub(super) fn refine(&mut self, pack_a: f64, network: &mut Network, cells: &mut Cells) -> bool {
+        let mut rounds = Rounds::new();
+        loop {
+            network.scatter(pack_a, &mut cells.current_a);
+            let ways = cells.current_a.iter().zip(&self.trial_a).zip(&self.voltage.gain);
+            let reach_v = ways.map(|((to_a, from_a), r_ohm)| ((to_a - from_a) * r_ohm).abs());
+            let Some(share) = rounds.next(reach_v.fold(0.0, f64::max)) else {
+                return rounds.settled();
+            };
+            for (trial_a, current_a) in self.trial_a.iter_mut().zip(&cells.current_a) {
+                *trial_a += share * (current_a - *trial_a);
+            }
+            self.add_ocv(&cells.temperature_c);
+            network.gather(self.lines());
+        }
+    }
+
+    #[inline(always)]
+    fn add_hysteresis(&mut self, mean_a: f64) {
+        let (Some(section), Some([_, guide, _])) = (&self.base.hysteresis, &self.guides) else {
+            return;
+        };
+        let (magnitude_v, sign) = (guide.trial.hysteresis_v, mean_a.signum());
+        let per_a = section.rate * self.soc_per_a;
+        let decay = equations::decay(per_a * mean_a.abs(), 1.0);
+        let lines = self.overvoltage.value.iter_mut().zip(&mut self.overvoltage.gain);
+        let cells = self.hysteresis.iter().zip(&self.smallness);
+        for ((value, gain), (&state, smallness)) in lines.zip(cells) {
+            let state = equations::relax(state, sign, decay);
+            let slope = magnitude_v * (sign - state).abs() * per_a;
+            *value += magnitude_v * state - slope * mean_a;
+            *gain += slope * smallness;
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn lines(&self) -> impl Iterator<Item = Equivalent> {
+        let lines = self.voltage.value.iter().zip(&self.voltage.gain);
+        lines.map(|(&source_v, &r_ohm)| Equivalent { source_v, r_ohm })
+    }
+
+    /// Takes the step with the cells' currents, and sets their SOCs and estimated voltages.
+    #[inline(always)]
+    pub(super) fn commit(&mut self, mean_a: f64, cells: &mut Cells) {
+        let current_a = &cells.current_a;
+        for guide in self.guides.iter_mut().flatten() {
+            guide.commit(mean_a);
+        }
+        for lags in self.branches.iter_mut().chain(&mut self.modes) {
+            lags.commit(current_a);
+        }
+        let moves = current_a.iter().zip(&self.smallness).map(|(i, s)| i * s * self.soc_per_a);
+        cells.soc.iter_mut().zip(moves.clone()).for_each(|(soc, moved)| *soc += moved);
+        if let Some(section) = &self.base.hysteresis {
+            for (state, moved) in self.hysteresis.iter_mut().zip(moves) {
+                *state = equations::hysteresis(*state, moved, section.rate);
+            }
+        }
+        for ((voltage_v, line), &current_a) in
+            cells.voltage_v.iter_mut().zip(self.lines()).zip(current_a)
+        {
+            *voltage_v = line.voltage_v(current_a);
+        }
+    }
+
+    /// Each cell's I·(V − OCV).
+    pub(super) fn work(&mut self, cells: &Cells, work_w: &mut [f64]) {
+        for (k, ((tables, probe), work_w)) in self.ocv.iter_mut().zip(work_w).enumerate() {
+            probe.move_to(cells.soc[k], cells.temperature_c[k], 0.0);
+            *work_w = cells.current_a[k] * (cells.voltage_v[k] - tables.ocv_v.read(probe));
+        }
+    }
+}

@@ -4,6 +4,7 @@ pub mod characterize;
 pub mod eis;
 mod progress;
 pub mod solver;
+pub mod thermal;
 pub mod validation;
 
 pub use progress::{Observer, Progress};

@@ -87,8 +87,16 @@ pub fn fit(
         at_bounds: best.solution.at_bounds.len(),
         rows: records.iter().flat_map(|record| &record.episodes).map(|fit| fit.samples.len()).sum(),
     };
-    let mut outcome =
-        Characterization { tables, plain, records, sweeps, choices, warnings: Vec::new(), solve };
+    let mut outcome = Characterization {
+        tables,
+        plain,
+        records,
+        sweeps,
+        choices,
+        warnings: Vec::new(),
+        solve,
+        thermal: None,
+    };
     let review = warnings::Review {
         campaign,
         settings,

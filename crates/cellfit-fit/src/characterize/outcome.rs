@@ -25,6 +25,8 @@ pub struct Characterization {
     pub warnings: Vec<String>,
     /// How the last solve went.
     pub solve: Solve,
+    /// How the thermal model fits, once one has been added to the tables.
+    pub thermal: Option<crate::thermal::ThermalFit>,
 }
 
 /// How a solve went.

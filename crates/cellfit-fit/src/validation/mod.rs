@@ -18,6 +18,7 @@ use serde::Serialize;
 use errors::Tally;
 pub use errors::{Errors, Group, SOC_BANDS, by_temperature};
 pub use start::{SocSource, Start};
+pub(crate) use start::{first_row, is_loaded};
 
 /// The temperature of a cell about which nothing is known.
 const ROOM_C: f64 = 25.0;
@@ -104,7 +105,7 @@ pub fn validate(
 ) -> Result<Validation, cellfit_sim::Error> {
     let bridged = bridge_gaps(series).ok().filter(|bridged| bridged.gaps > 0);
     let series = bridged.as_ref().map_or(series, |bridged| &bridged.series);
-    let first = start::first_row(tables, series);
+    let first = first_row(tables, series);
     let given_c = |row: usize| match (conditions.temperature, series.temperature_c()) {
         (Temperature::Held(given_c) | Temperature::Ambient(given_c), _) => given_c,
         (Temperature::Measured, Some(column)) => column[row],

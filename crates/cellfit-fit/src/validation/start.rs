@@ -37,7 +37,7 @@ pub struct Start {
     pub initial_soc_from: SocSource,
 }
 
-fn is_loaded(tables: &Tables, current_a: f64) -> bool {
+pub(crate) fn is_loaded(tables: &Tables, current_a: f64) -> bool {
     current_a.abs() > REST_C_RATE * tables.cell.nominal_capacity_ah
 }
 

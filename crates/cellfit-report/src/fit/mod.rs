@@ -4,6 +4,7 @@ mod model;
 mod records;
 mod spectra;
 mod tables;
+mod thermal;
 
 use cellfit_fit::characterize::{Campaign, Characterization};
 use cellfit_fit::validation::{Validation, by_temperature};
@@ -35,6 +36,7 @@ pub fn fit_report(
     tables::open_circuit(&mut page, fit, &temperatures);
     tables::circuit(&mut page, &fit.tables, &temperatures);
     model::section(&mut page, fit);
+    fit.thermal.iter().for_each(|fit| thermal::section(&mut page, fit));
     records::section(&mut page, fit);
     spectra::section(&mut page, campaign, fit);
     provenance(&mut page, &fit.tables);

@@ -4,6 +4,7 @@ mod exports;
 mod load;
 mod results;
 mod summary;
+mod thermal;
 
 use std::path::PathBuf;
 
@@ -94,11 +95,12 @@ pub fn run(args: &Args) -> Result<()> {
     let mut manifest = Manifest::read(&args.manifest)?;
     args.overrides.apply(&mut manifest.settings);
     let progress = terminal::progress();
-    let Loaded { campaign, unseen, inputs, warnings, .. } = load::load(&manifest, &progress)?;
+    let Loaded { campaign, thermal, unseen, inputs, warnings } = load::load(&manifest, &progress)?;
 
     let mut fit = characterize::fit(&campaign, &manifest.settings, &progress)
         .with_context(|| format!("cannot fit {}", args.manifest.display()))?;
     fit.warnings.splice(0..0, warnings);
+    fit.thermal = thermal::add(&mut fit, &campaign, thermal)?;
     let provenance = results::provenance(&manifest, inputs)?;
     for tables in [&mut fit.tables].into_iter().chain(&mut fit.plain) {
         tables.provenance = Some(provenance.clone());

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use cellfit_fit::characterize::{Characterization, Choice, RecordFit, Solve, SweepFit};
+use cellfit_fit::thermal::ThermalFit;
 use cellfit_fit::validation::{Group, Validation, by_temperature};
 use cellfit_lab::extent;
 use cellfit_tables::CellInfo;
@@ -19,6 +20,7 @@ pub struct Summary<'a> {
     validation: &'a [Validation],
     choices: &'a [Choice],
     solve: &'a Solve,
+    thermal: Option<&'a ThermalFit>,
     records: &'a [RecordFit],
     spectra: &'a [SweepFit],
 }
@@ -32,6 +34,7 @@ impl<'a> Summary<'a> {
             validation,
             choices: &fit.choices,
             solve: &fit.solve,
+            thermal: fit.thermal.as_ref(),
             records: &fit.records,
             spectra: &fit.sweeps,
         }
@@ -51,6 +54,10 @@ pub fn text(fit: &Characterization, validations: &[Validation], folder: &Path) -
     let kept: Vec<_> = fit.choices.iter().filter(|c| c.kept).map(|c| c.feature.name()).collect();
     if !kept.is_empty() {
         lines.push(format!("Refinements kept: {}", kept.join(", ")));
+    }
+    if let Some(ThermalFit { thermal, rms_error_k, .. }) = &fit.thermal {
+        let (r, c) = (thermal.r_th_k_per_w, thermal.c_th_j_per_k);
+        lines.push(format!("Thermal model: {r:.3} K/W and {c:.0} J/K, {rms_error_k:.2} K RMS"));
     }
     if !validations.is_empty() {
         lines.push("Errors on unseen records:\n      °C  records  RMS / mV  maximum / mV".into());

@@ -7,9 +7,11 @@
 mod color;
 mod figure;
 mod fit;
+mod pack;
 mod page;
 mod text;
 mod validation;
 
 pub use fit::fit_report;
+pub use pack::{PackRun, pack_report};
 pub use validation::validation_report;

@@ -79,7 +79,7 @@ class Bench:
 
 
 def every(step_s: float, duration_s: float) -> Array:
-    return np.arange(1, round(duration_s / step_s) + 1) * float(step_s)
+    return np.arange(1, round(duration_s / step_s) + 1, dtype=np.float64) * step_s
 
 
 def thinning(duration_s: float, count: int) -> Array:

@@ -126,7 +126,7 @@ fn band_map(groups: &[Group], model: ModelKind) -> Figure {
         )
 }
 
-fn record_figures(record: &[Validation]) -> Vec<Figure> {
+pub(crate) fn record_figures(record: &[Validation]) -> Vec<Figure> {
     let curve = |validation: &Validation, value: fn(&Point) -> f64| -> Vec<(f64, f64)> {
         validation.trace.iter().map(|point| (point.time_s / 60.0, value(point))).collect()
     };

@@ -97,7 +97,7 @@ fn headlines(
     let (mild_c, one_c_a) = (temperatures.mildest(), tables.cell.nominal_capacity_ah);
     let fast_ohm = [&tables.r_s_ohm, &tables.surface.r_ohm].map(|r| r.at(0.5, mild_c, -one_c_a));
     page.headline(
-        format!("R_s + R_surf at 50 %, {} °C, −1C", short(mild_c)),
+        format!("R_s + R_surf, {} °C, 50 % SOC", short(mild_c)),
         format!("{} mΩ", significant(1e3 * (fast_ohm[0] + fast_ohm[1]), 3)),
     );
     page.headline("Tested at", format!("{} °C", between(temperatures.range().map(short))));
@@ -119,6 +119,13 @@ fn predictions(page: &mut Page, validations: &[Validation]) {
         return;
     }
     validation::summary(page, validations);
+    if let [_, _, ..] = validations
+        && let Some(worst) =
+            validations.iter().max_by(|a, b| a.errors.rms_v.total_cmp(&b.errors.rms_v))
+    {
+        page.text(format!("The record with the largest error, {}:", worst.file));
+        page.figures(validation::record_figures(std::slice::from_ref(worst)));
+    }
     validation::records(page, validations);
     let cautions = validations.iter().flat_map(|v| v.warnings.iter().map(|text| [&v.file, text]));
     let cautions: Vec<_> = cautions.collect();

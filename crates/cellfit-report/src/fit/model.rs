@@ -11,11 +11,11 @@ pub(super) fn section(page: &mut Page, fit: &Characterization) {
     page.section("The model, and why");
     page.text(format!(
         "The voltage is the OCV plus the drops over a series resistance, a surface branch and {} \
-         diffusion branch(es). Refinements were judged by cross-validation: fitted on some of the \
-         records above, and scored on others that were held out. Validation files played no part.",
+         diffusion branch(es). Refinements were judged by cross-validation: fitted on part of \
+         the training data and scored on the rest. Validation files played no part.",
         fit.tables.diffusion.len()
     ));
-    let headers = ["Refinement", "Kept", "Held out, without / mV", "With / mV", "Why"];
+    let headers = ["Refinement", "Kept", "Error without / mV", "Error with / mV", "Why"];
     page.table(&headers, fit.choices.iter().map(choice_row));
     if fit.plain.is_some() {
         page.text(

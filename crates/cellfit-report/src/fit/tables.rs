@@ -5,7 +5,7 @@ use cellfit_lab::{extent, median};
 use cellfit_tables::{Table, Tables};
 
 use super::{Temperatures, between, nearest};
-use crate::color::{BLUE, GREY};
+use crate::color::{BLUE, Color, GREY};
 use crate::figure::Figure;
 use crate::page::Page;
 use crate::text::{fixed, short, significant};
@@ -20,7 +20,7 @@ pub(super) fn open_circuit(page: &mut Page, fit: &Characterization, temperatures
     let mild_c = temperatures.mildest();
     let mut curve = Figure::new(format!("OCV at {} °C", short(mild_c)), SOC, "Voltage / V");
     let mut offset = Figure::new("Rested voltage minus OCV", SOC, "Difference / mV")
-        .note("A cell rests below its OCV after a discharge, and longer so in the cold.");
+        .note("A rest that is too short ends below the OCV after a discharge.");
     curve.line("table", BLUE, over_soc(ocv_v, |soc| ocv_v.at(soc, mild_c, 0.0)));
     offset.level("", GREY, 0.0);
     let mut episodes: Vec<&EpisodeFit> = fit.records.iter().flat_map(|r| &r.episodes).collect();
@@ -70,22 +70,35 @@ pub(super) fn circuit(page: &mut Page, tables: &Tables, temperatures: &Temperatu
     let headers = ["Table", "Values", "Nodes", "Measured / %", "Typical interval / %"];
     page.table(&headers, quantities.iter().map(Quantity::summary));
     let one_c_a = tables.cell.nominal_capacity_ah;
-    let figures = |quantity: &Quantity| {
+    let varying = quantities.iter().filter(|quantity| quantity.varies());
+    let (pairs, singles): (Vec<_>, Vec<_>) =
+        varying.partition(|quantity| quantity.table.axes().current_a.len() > 1);
+    let pairs = pairs.into_iter().flat_map(|quantity| {
         let current_a = quantity.measured_current_near(-one_c_a);
-        let by_current = quantity.table.axes().current_a.len() > 1;
-        let by_soc = quantity.against_soc(temperatures, current_a);
-        [by_soc].into_iter().chain(by_current.then(|| quantity.against_current(temperatures)))
-    };
-    page.figures(quantities.iter().filter(|quantity| quantity.varies()).flat_map(figures));
+        [quantity.against_soc(temperatures, current_a), quantity.against_current(temperatures)]
+    });
+    let slowest = tables.surface_soc.as_ref().and_then(|surface| surface.modes.first());
+    let slowest =
+        slowest.map(|mode| Quantity::unlisted("τ of the surface SOC", "s", 1.0, &mode.tau_s));
+    let singles = singles.into_iter().chain(slowest.iter().filter(|quantity| quantity.varies()));
+    page.figures(pairs.chain(singles.map(|quantity| match quantity.table.axes().soc.len() {
+        0 | 1 => quantity.against_temperature(),
+        _ => quantity.against_soc(temperatures, -one_c_a),
+    })));
 }
 
-fn soc_nodes(table: &Table) -> &[f64] {
-    if table.axes().soc.len() < 2 { &[0.0, 1.0] } else { &table.axes().soc }
+/// Empty, full, and the table's nodes between them.
+fn soc_nodes(table: &Table) -> impl Iterator<Item = f64> {
+    let between = table.axes().soc.iter().copied().filter(|&soc| 0.0 < soc && soc < 1.0);
+    [0.0].into_iter().chain(between).chain([1.0])
 }
 
 fn over_soc(table: &Table, value: impl Fn(f64) -> f64) -> impl Iterator<Item = (f64, f64)> {
-    soc_nodes(table).iter().map(move |&soc| (100.0 * soc, value(soc)))
+    soc_nodes(table).map(move |soc| (100.0 * soc, value(soc)))
 }
+
+/// A label, a colour, and for each x the table's node.
+type Line = (String, Color, Vec<(f64, [f64; 3])>);
 
 /// A table as it is shown.
 struct Quantity<'a> {
@@ -158,49 +171,64 @@ impl<'a> Quantity<'a> {
             0 | 1 => self.symbol.clone(),
             _ => format!("{} at {} A", self.symbol, short(current_a)),
         };
-        let nodes = soc_nodes(self.table).iter().map(|&soc| (100.0 * soc, soc, current_a));
-        self.figure(title, SOC, temperatures, &nodes.collect::<Vec<_>>())
+        let nodes = soc_nodes(self.table).map(|soc| (100.0 * soc, soc, current_a));
+        self.figure(title, SOC, &self.isotherms(temperatures, &nodes.collect::<Vec<_>>()))
     }
 
     fn against_current(&self, temperatures: &Temperatures) -> Figure {
         let soc = nearest(self.table.axes().soc.iter().copied(), 0.5).unwrap_or(0.5);
         let title = format!("{} at {} % SOC", self.symbol, short(100.0 * soc));
         let nodes = self.table.axes().current_a.iter().map(|&amps| (amps, soc, amps));
-        self.figure(title, "Current / A", temperatures, &nodes.collect::<Vec<_>>())
+        self.figure(title, "Current / A", &self.isotherms(temperatures, &nodes.collect::<Vec<_>>()))
+    }
+
+    fn against_temperature(&self) -> Figure {
+        let nodes = self.table.axes().temperature_c.iter().map(|&t| (t, [0.5, t, 0.0]));
+        self.figure(
+            self.symbol.clone(),
+            "Temperature / °C",
+            &[(String::new(), BLUE, nodes.collect())],
+        )
     }
 
     /// A line for each temperature through `nodes`, which are (x, SOC, current).
-    fn figure(
-        &self,
-        title: String,
-        x_label: &str,
-        temperatures: &Temperatures,
-        nodes: &[(f64, f64, f64)],
-    ) -> Figure {
-        let mut figure = Figure::new(title, x_label, &format!("{} / {}", self.symbol, self.unit));
-        let by_temperature = self.table.axes().temperature_c.len() > 1;
-        let shown =
-            if by_temperature { temperatures.0.clone() } else { vec![temperatures.mildest()] };
-        let value = |[z, t, i]: [f64; 3]| self.scale * self.table.at(z, t, i);
-        let mut values = Vec::new();
-        for celsius in shown {
-            let color = temperatures.color(celsius);
-            let label =
-                if by_temperature { format!("{} °C", short(celsius)) } else { String::new() };
-            let line = || nodes.iter().map(|&(x, soc, amps)| (x, [soc, celsius, amps]));
-            let point = |(x, node)| (x, value(node));
-            let band =
-                |(x, node)| (x, value(node) / self.spread(node), value(node) * self.spread(node));
-            figure.band("", color, line().map(band)).line(&label, color, line().map(point));
-            if self.measured.is_some() {
-                figure.dots("", color, line().filter(|p| self.is_measured(p.1)).map(point));
-                figure.rings("", color, line().filter(|p| !self.is_measured(p.1)).map(point));
-            }
-            values.extend(line().map(|(_, node)| value(node)));
+    fn isotherms(&self, temperatures: &Temperatures, nodes: &[(f64, f64, f64)]) -> Vec<Line> {
+        let at = |celsius| nodes.iter().map(|&(x, soc, amps)| (x, [soc, celsius, amps])).collect();
+        if self.table.axes().temperature_c.len() < 2 {
+            return vec![(String::new(), BLUE, at(temperatures.mildest()))];
         }
+        let line = |&t: &f64| (format!("{} °C", short(t)), temperatures.color(t), at(t));
+        temperatures.0.iter().map(line).collect()
+    }
+
+    fn figure(&self, title: String, x_label: &str, lines: &[Line]) -> Figure {
+        let value = |[z, t, i]: [f64; 3]| self.scale * self.table.at(z, t, i);
+        let point = |&(x, node): &(f64, [f64; 3])| (x, value(node));
+        let band = |&(x, at): &(f64, [f64; 3])| {
+            (x, value(at) / self.spread(at), value(at) * self.spread(at))
+        };
+        let [low, high] = extent(lines.iter().flat_map(|line| &line.2).map(|at| point(at).1));
+        let y_label = format!("{} / {}", self.symbol, self.unit);
         // A wide interval at one node must not flatten every line.
-        let [low, high] = extent(values);
-        figure = figure.y_within(low / 1.3, high * 1.3);
+        let mut figure = Figure::new(title, x_label, &y_label).y_within(low / 2.0, high * 2.0);
+        for (_, color, nodes) in lines {
+            figure.band("", *color, nodes.iter().map(band));
+        }
+        for (label, color, nodes) in lines {
+            figure.line(label, *color, nodes.iter().map(point));
+            if self.measured.is_some() {
+                figure.dots(
+                    "",
+                    *color,
+                    nodes.iter().filter(|at| self.is_measured(at.1)).map(point),
+                );
+                figure.rings(
+                    "",
+                    *color,
+                    nodes.iter().filter(|at| !self.is_measured(at.1)).map(point),
+                );
+            }
+        }
         if self.measured.is_some() && low > 0.0 && high > 8.0 * low {
             figure.log_y()
         } else {

@@ -116,9 +116,7 @@ pub fn run(args: &Args) -> Result<()> {
     drop(progress);
 
     fit.warnings.iter().for_each(terminal::warn);
-    for Validation { file, warnings, .. } in &validations {
-        warnings.iter().for_each(|warning| terminal::warn(format_args!("{file}: {warning}")));
-    }
+    summary::cautions(&validations).iter().for_each(terminal::warn);
     exported.iter().try_for_each(terminal::print)?;
     terminal::print(summary::text(&fit, &validations, &args.output))
 }

@@ -41,6 +41,19 @@ impl<'a> Summary<'a> {
     }
 }
 
+/// The first few warnings about validation records, which tend to repeat each other.
+pub fn cautions(validations: &[Validation]) -> Vec<String> {
+    const SHOWN: usize = 3;
+    let named =
+        |v: &Validation| v.warnings.iter().map(|w| format!("{}: {w}", v.file)).collect::<Vec<_>>();
+    let mut all: Vec<String> = validations.iter().flat_map(named).collect();
+    if all.len() > SHOWN + 1 {
+        let more = all.split_off(SHOWN).len();
+        all.push(format!("the report has {more} more cautions about validation records"));
+    }
+    all
+}
+
 /// What the terminal shows when the results are in `folder`.
 pub fn text(fit: &Characterization, validations: &[Validation], folder: &Path) -> String {
     let CellInfo { name, capacity_ah, .. } = &fit.tables.cell;

@@ -57,6 +57,8 @@ pub enum Cause {
     SharedColumn { column: String, first: Quantity, second: Quantity },
     #[error("there is no {kind} `{asked}` with a table in it; choose from {found}")]
     NoSuchPart { kind: &'static str, asked: String, found: String },
+    #[error("this file ({format}) has no {option}s to choose from; leave that option out")]
+    NoParts { option: &'static str, format: &'static str },
     #[error(
         "`{unit}` is no known unit of {quantity}; give one of {known} with \
          --unit {quantity}=UNIT (`units` in a manifest)"

@@ -41,21 +41,6 @@ pub struct ReadOptions {
     pub end_s: Option<f64>,
 }
 
-impl ReadOptions {
-    /// The keys under which these options are serialised.
-    pub const KEYS: &[&str] = &[
-        "columns",
-        "units",
-        "sign",
-        "imag_sign",
-        "decimal",
-        "sheet",
-        "variable",
-        "start_s",
-        "end_s",
-    ];
-}
-
 /// A column of a file.
 #[derive(Debug, Clone, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(untagged, expecting = "expected a column's name, or its number counted from 1")]

@@ -34,7 +34,11 @@ pub(crate) enum Body {
     Text(Box<text::Rows>),
     /// Columns of equal length.
     Values(Vec<Values>),
+    Deferred(Loader),
 }
+
+/// Decodes the requested columns, to equal length.
+type Loader = Box<dyn FnMut(&[Request]) -> Result<Vec<Values>, Cause>>;
 
 /// A column to load.
 #[derive(Debug, Clone, Copy)]
@@ -77,6 +81,7 @@ impl Sheet {
         match &self.body {
             Body::Text(rows) => rows.preview(index),
             Body::Values(columns) => columns[index].values.iter().copied().take(200).collect(),
+            Body::Deferred(_) => Vec::new(),
         }
     }
 
@@ -87,10 +92,9 @@ impl Sheet {
             Body::Text(rows) => rows.load(requests, &self.headings, warnings)?,
             Body::Values(columns) => {
                 let take = |request: &Request| std::mem::take(&mut columns[request.index]);
-                let mut loaded: Vec<_> = requests.iter().map(take).collect();
-                drop_incomplete(&mut loaded, requests, warnings);
-                loaded
+                complete_rows(requests.iter().map(take).collect(), requests, warnings)
             }
+            Body::Deferred(load) => complete_rows(load(requests)?, requests, warnings),
         };
         match loaded.first() {
             Some(column) if !column.values.is_empty() => Ok(loaded),
@@ -99,7 +103,11 @@ impl Sheet {
     }
 }
 
-fn drop_incomplete(columns: &mut [Values], requests: &[Request], warnings: &mut Vec<String>) {
+fn complete_rows(
+    mut columns: Vec<Values>,
+    requests: &[Request],
+    warnings: &mut Vec<String>,
+) -> Vec<Values> {
     let mut keep = vec![true; columns.first().map_or(0, |column| column.values.len())];
     for (column, _) in columns.iter().zip(requests).filter(|(_, request)| request.required) {
         keep.iter_mut().zip(&column.values).for_each(|(keep, value)| *keep &= value.is_finite());
@@ -109,6 +117,7 @@ fn drop_incomplete(columns: &mut [Values], requests: &[Request], warnings: &mut 
         warnings.push(left_out(count, &format!("data row {}", first + 1)));
         columns.iter_mut().for_each(|column| retain(&mut column.values, &keep));
     }
+    columns
 }
 
 /// Keeps the values whose flag is set.

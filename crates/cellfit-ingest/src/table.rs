@@ -21,7 +21,7 @@ pub struct Table {
 /// the sheet, the variable and the decimal mark.
 pub fn read_table(path: &Path, options: &ReadOptions) -> Result<Reading<Table>, Error> {
     let read = || -> Result<_, Cause> {
-        let mut sheet = formats::open_table(path, options)?;
+        let mut sheet = formats::open(path, options)?;
         let request = |index| Request { index, syntax: Syntax::Number, required: false };
         let columns = sheet.load(&(0..sheet.headings.len()).map(request).collect::<Vec<_>>())?;
         Ok(sheet.account.map(|()| Table { path: path.to_owned(), names: sheet.headings, columns }))

@@ -7,7 +7,7 @@ use crate::options::Quantity::{self, *};
 use crate::units::{self, Unit};
 
 /// Stems by quantity, the more trusted first. `|` parts ranks, `#` stands for a channel number,
-/// and `=mA` gives the unit that a stem implies.
+/// `=mA` gives the unit that a stem implies, and `=?` marks a stem that needs a unit to count.
 const STEMS: &[(Quantity, &str)] = &[
     (
         Time,
@@ -25,13 +25,13 @@ const STEMS: &[(Quantity, &str)] = &[
         Current,
         "current cellcurrent batterycurrent currentmeasured measuredcurrent amps=A mamps=mA \
          strom courant corriente | i cur curr currvec icell ibat ibatt amperage packcurrent \
-         loadcurrent appliedcurrent | current# i# we#current",
+         loadcurrent appliedcurrent | current# i# we#current im=?",
     ),
     (
         Voltage,
         "voltage cellvoltage batteryvoltage terminalvoltage voltagemeasured measuredvoltage \
-         volts=V mvolts=mV spannung tension voltaje ecell | ewe potential u v volt vol volvec \
-         vcell ucell vbat vbatt ubat ubatt packvoltage | e vdc voltage# u# v# we#potential",
+         volts=V mvolts=mV spannung tension voltaje ewe | ecell potential u v volt vol volvec \
+         vcell ucell vbat vbatt ubat ubatt packvoltage | e vdc vf voltage# u# v# we#potential",
     ),
     (Power, "power cellpower batterypower packpower watts=W watt=W leistung | p powvec"),
     (
@@ -41,7 +41,7 @@ const STEMS: &[(Quantity, &str)] = &[
          temperatur temperatura temprature | temperature# temp# t# temperaturet# ts# ts \
          auxtemperature# auxtemperature auxtemp# logtemp# celltemp# celltemperature# \
          surfacetemp# surfacetemperature# thermocouple thermocouple# tc# celltemppos \
-         celltempneg | aux# t",
+         celltempneg | aux#=? t",
     ),
     (
         Ambient,
@@ -118,8 +118,11 @@ fn lookup(stem: &str) -> Vec<Meaning> {
             for (rank, entries) in ranks.split('|').enumerate() {
                 for entry in entries.split_whitespace() {
                     let (stem, implied) = entry.split_once('=').unwrap_or((entry, ""));
-                    let unit = units::parse(quantity, implied).filter(|_| !implied.is_empty());
-                    let unit = unit.map_or(Stated::Nothing, Stated::Unit);
+                    let unit = match implied {
+                        "" => Stated::Nothing,
+                        "?" => Stated::Unknown(String::new()),
+                        _ => units::parse(quantity, implied).map_or(Stated::Nothing, Stated::Unit),
+                    };
                     index.push((stem, Meaning { quantity, rank, unit, negated: false }));
                 }
             }
@@ -190,8 +193,8 @@ fn unsigned_meaning(heading: &str) -> Option<Meaning> {
         return Some(meaning);
     }
     let whole = squash(heading);
-    // `T` alone is a temperature and `t` a time; `Aux #1` is whatever its unit says.
-    let mut bare = lookup(&whole).into_iter().filter(|_| whole != "aux" && !is_auxiliary(&whole));
+    // `T` alone is a temperature and `t` a time.
+    let mut bare = without_unit(&whole);
     if let Some(meaning) = if heading == "T" { bare.next_back() } else { bare.next() } {
         return Some(meaning);
     }
@@ -203,18 +206,20 @@ fn unsigned_meaning(heading: &str) -> Option<Meaning> {
     cuts(heading, UNIT_MARKS).find_map(|(stem, unit)| with_odd_unit(&squash(stem), unit))
 }
 
-fn is_auxiliary(stem: &str) -> bool {
-    stem.strip_prefix("aux").is_some_and(|rest| rest.bytes().all(|byte| byte.is_ascii_digit()))
+/// The meanings of a stem that do not depend on a unit.
+fn without_unit(stem: &str) -> impl DoubleEndedIterator<Item = Meaning> {
+    lookup(stem).into_iter().filter(|meaning| !matches!(meaning.unit, Stated::Unknown(_)))
 }
 
 /// The meaning of a known stem followed by something that is none of its units.
 fn with_odd_unit(stem: &str, unit: &str) -> Option<Meaning> {
-    let meaning = lookup(stem).pop().filter(|_| !is_auxiliary(stem))?;
+    let meaning = without_unit(stem).next_back()?;
     let unit = unit.trim_matches(|c: char| c.is_whitespace() || "()[]{}）".contains(c));
     // Digatron puts a channel's kind or name in the place of a unit, and a wrong code page turns
     // `℃` into anything.
     let temperature = matches!(meaning.quantity, Temperature | Ambient);
     let label = ["", "EIS", "-"].contains(&unit)
+        || unit.starts_with("V vs")
         || meaning.quantity == Clock
         || temperature && (!unit.is_ascii() || squash(unit) == stem || unit.starts_with('C'));
     if label {

@@ -60,8 +60,11 @@ impl Record<'_> {
             Counts::Signed(column, sign) => {
                 let (before, now) = (sign * column[row - 1], sign * column[row]);
                 let near_zero = now.abs() <= 1.5 * expected_ah.abs() + 1e-3 * before.abs();
-                let reset =
-                    near_zero && (now - expected_ah).abs() < (now - before - expected_ah).abs();
+                // Across a gap `expected_ah` is too large, and a counter that went on is no reset.
+                let went_on = now * before >= 0.0 && now.abs() >= before.abs();
+                let reset = near_zero
+                    && !went_on
+                    && (now - expected_ah).abs() < (now - before - expected_ah).abs();
                 if reset { now } else { now - before }
             }
             Counts::Unsigned(column) => {

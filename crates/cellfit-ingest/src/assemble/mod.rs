@@ -46,9 +46,7 @@ pub(crate) fn any(
 
 /// The middle of some values, NaN left aside.
 fn median(values: impl Iterator<Item = f64>) -> Option<f64> {
-    let mut values: Vec<f64> = values.filter(|value| !value.is_nan()).collect();
-    let middle = values.len() / 2;
-    (!values.is_empty()).then(|| *values.select_nth_unstable_by(middle, f64::total_cmp).1)
+    cellfit_lab::median(values.filter(|value| !value.is_nan()))
 }
 
 /// About a thousand values spread over a column.

@@ -31,6 +31,8 @@ pub(super) struct Loaded {
     pub negated: bool,
     pub chosen: bool,
     pub label: String,
+    /// The line and text of the first cell that is neither a value nor blank.
+    pub first_bad: Option<(usize, String)>,
     pub used: ColumnUse,
 }
 
@@ -201,13 +203,14 @@ impl Plan {
             picked.into_iter().zip(columns).enumerate()
         {
             let (quantity, label) = (meaning.quantity, label(&sheet.headings, index));
-            if let Some((line, text)) = column.first_bad.filter(|_| at < needed.len()) {
+            if let Some((line, text)) = column.first_bad.clone().filter(|_| at < needed.len()) {
                 return Err(Cause::BadValue { line, column: label, text });
             }
             let name = sheet.headings[index].clone();
             let mut column = Loaded {
                 values: column.values,
                 notation: column.notation,
+                first_bad: column.first_bad,
                 unit_stated: meaning.unit != Stated::Nothing,
                 negated: meaning.negated,
                 chosen,

@@ -100,8 +100,8 @@ pub(super) fn orient(
     let step = STEP * load.iter().fold(0.0, |most: f64, value| most.max(value.abs()));
     let (steps, drift) = (steps(time_s, load, voltage_v, step), drift(load, voltage_v, step));
     let (strong, weak) = (steps.verdict(LEAST_STEPS_V), drift.verdict(LEAST_DRIFT_V));
-    // A current that is only an instrument's offset has steps that mean nothing.
-    let settled = sheet.habits.known_signs && (strong.is_none() || weak != strong);
+    // Against an instrument's own convention, a few millivolts are not enough.
+    let settled = sheet.habits.known_signs && steps.verdict(LEAST_DRIFT_V).is_none();
     let warnings = &mut sheet.account.warnings;
     let one_sided = load.iter().all(|&value| value >= -step);
     match strong.or(weak) {

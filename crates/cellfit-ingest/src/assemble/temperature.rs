@@ -2,9 +2,10 @@
 
 use std::ops::RangeInclusive;
 
-use super::plan::Columns;
+use super::plan::{Columns, Loaded};
 use super::{median, spread};
 use crate::options::Quantity;
+use crate::reading::Reading;
 use crate::sheet::Sheet;
 use crate::units;
 
@@ -20,43 +21,56 @@ pub(super) fn working(
     sheet: &mut Sheet,
 ) -> Option<Vec<f64>> {
     let account = &mut sheet.account;
-    while let Some(mut sensor) = columns.take(quantity) {
+    let mut idle = Vec::new();
+    let mut found = None;
+    while found.is_none()
+        && let Some(mut sensor) = columns.take(quantity)
+    {
         let usual = median(spread(&sensor.values));
         if !sensor.unit_stated && usual.is_some_and(|usual| KELVIN.contains(&usual)) {
             sensor.assume(units::KELVIN);
         }
-        let (rows, label) = (sensor.values.len(), &sensor.label);
-        let present = sensor.values.iter().filter(|value| !value.is_nan()).count();
-        let good = sensor.values.iter().filter(|value| PLAUSIBLE_C.contains(value)).count();
         // Instruments log zeros for a missing sensor, but people do write profiles for 0 °C.
-        let meant = sensor.chosen || quantity == Quantity::Temperature && !sheet.habits.known_signs;
-        let zeros = !meant && sensor.values.iter().all(|value| *value == 0.0 || value.is_nan());
-        if 2 * good <= present || zeros {
-            let message = format!("column {label} has no plausible temperatures and is not used");
-            if sensor.chosen { &mut account.warnings } else { &mut account.notes }.push(message);
-            continue;
+        let by_hand = quantity == Quantity::Temperature && !sheet.habits.known_signs;
+        if has_readings(&sensor.values, by_hand || sensor.chosen) {
+            found = Some(mended(sensor, account));
+        } else if sensor.chosen || sensor.first_bad.is_some() {
+            let cause = sensor.first_bad.map(|(line, text)| format!(" (line {line} has `{text}`)"));
+            let (label, cause) = (sensor.label, cause.unwrap_or_default());
+            account
+                .warnings
+                .push(format!("column {label} has no temperatures{cause} and is not used"));
+        } else {
+            idle.push(sensor.label);
         }
-        if good < rows {
-            let message = format!(
-                "{} of {rows} values in column {label} are missing or implausible and are filled in",
-                rows - good
-            );
-            if 10 * good < 9 * rows || good < present {
-                &mut account.warnings
-            } else {
-                &mut account.notes
-            }
-            .push(message);
-            sensor
-                .values
-                .iter_mut()
-                .filter(|v| !PLAUSIBLE_C.contains(v))
-                .for_each(|v| *v = f64::NAN);
-            hold(&mut sensor.values);
-        }
-        return Some(sensor.accept(account));
     }
-    None
+    if !idle.is_empty() {
+        account.notes.push(format!("no sensor seems to be connected to {}", idle.join(", ")));
+    }
+    found
+}
+
+fn has_readings(values: &[f64], zeros_count: bool) -> bool {
+    let present = || values.iter().filter(|value| !value.is_nan());
+    2 * present().filter(|value| PLAUSIBLE_C.contains(value)).count() > present().count()
+        && (zeros_count || present().any(|value| *value != 0.0))
+}
+
+fn mended(mut sensor: Loaded, account: &mut Reading<()>) -> Vec<f64> {
+    let rows = sensor.values.len();
+    let blank = sensor.values.iter().filter(|value| value.is_nan()).count();
+    let holes = sensor.values.iter_mut().filter(|value| !PLAUSIBLE_C.contains(*value));
+    let holes = holes.map(|value| *value = f64::NAN).count();
+    if holes > 0 {
+        hold(&mut sensor.values);
+        let routine = holes == blank && 10 * holes <= rows && sensor.first_bad.is_none();
+        if routine { &mut account.notes } else { &mut account.warnings }.push(format!(
+            "{holes} of {rows} values in column {} are missing or implausible, and take the \
+             value before them",
+            sensor.label
+        ));
+    }
+    sensor.accept(account)
 }
 
 /// Replaces each NaN by the value before it, or at the start by the first value.

@@ -18,7 +18,8 @@ const fn instrument(format: &'static str, marks: &'static [&'static str]) -> Dia
 }
 
 const RESTARTING: Habits = Habits { time_restarts: true, ..Habits::INSTRUMENT };
-pub(super) const BITRODE: Dialect = instrument("Bitrode", &["exclude"]);
+pub(super) const BITRODE: Dialect =
+    instrument("Bitrode", &["exclude,time", "exclude;time", "exclude\ttime"]);
 const PLAIN: Dialect = Dialect {
     format: "delimited text",
     marks: &[],
@@ -44,12 +45,12 @@ const DIALECTS: &[Dialect] = &[
         habits: RESTARTING,
         ..instrument("Neware", &["datapoint", "dchg. cap", "relative time(h"])
     },
-    instrument("Arbin", &["data_point", "data point", "step_index"]),
     instrument("CH Instruments", &["a.c. impedance"]),
     instrument("Parstat", &["zre (ohms)"]),
     instrument("Autolab", &["z60w data file", "-z'' (ω)"]),
     instrument("ZPlot", &["zplot"]),
     instrument("VersaStudio", &["name=versastudio"]),
+    instrument("Arbin", &["data_point", "data point", "step_index"]),
     BITRODE,
 ];
 

@@ -118,11 +118,11 @@ fn data_below(lines: &[Line], at: usize, delimiter: u8) -> Option<Place> {
     })
 }
 
-/// The first line whose names make a measurement, and the delimiter between those names.
+/// The line whose names make a measurement, and the delimiter between those names.
 fn by_names(lines: &[Line], options: &ReadOptions) -> Result<Option<(Place, u8)>, Cause> {
     let mut options = options.clone();
     options.columns.retain(|_, column| matches!(column, Column::Name(_)));
-    let mut without_rows = false;
+    let (mut best, mut best_share, mut without_rows) = (None, 0.0, false);
     let mut rows_in_a_run = 0;
     for (at, line) in lines.iter().enumerate() {
         let is_row = DELIMITERS.into_iter().any(|delimiter| {
@@ -134,17 +134,47 @@ fn by_names(lines: &[Line], options: &ReadOptions) -> Result<Option<(Place, u8)>
             break;
         }
         for delimiter in DELIMITERS.into_iter().filter(|_| !is_row) {
-            if crate::sheet::is_measurement(&names(line.text, delimiter), &options) {
+            let found = names(line.text, delimiter);
+            if crate::sheet::is_measurement(&found, &options) {
                 match data_below(lines, at, delimiter) {
                     // Words in a title can pass for names, but they are not as many as the columns.
                     Some(place) if delimiter == SPACES && !is_above(lines, place) => {}
-                    Some(place) => return Ok(Some((place, delimiter))),
+                    Some(place) => {
+                        let share = axis_share(lines, place, &found);
+                        if share > 0.9 {
+                            return Ok(Some((place, delimiter)));
+                        }
+                        if share > best_share {
+                            (best, best_share) = (Some((place, delimiter)), share);
+                        }
+                    }
                     None => without_rows = at + 3 > lines.len(),
                 }
             }
         }
     }
-    if without_rows { Err(Cause::NoRows) } else { Ok(None) }
+    if without_rows && best.is_none() { Err(Cause::NoRows) } else { Ok(best) }
+}
+
+/// The share of the next lines that have a value under a time or frequency. A test's settings can
+/// have the names of a measurement too, but not its rows.
+fn axis_share(lines: &[Line], place: Place, names: &[String]) -> f64 {
+    use crate::options::Quantity::{Clock, Frequency, StepTime, Time};
+    let is_axis = |&index: &usize| {
+        let meaning = vocabulary::meaning(&names[index]);
+        meaning.is_some_and(|it| matches!(it.quantity, Time | StepTime | Clock | Frequency))
+    };
+    let axes: Vec<usize> = (0..names.len()).filter(is_axis).collect();
+    let has_value = |line: &&Line| {
+        let cells = filled(line.text, place.delimiter);
+        axes.iter().filter_map(|&index| cells.get(index)).any(|cell| is_value(cell))
+    };
+    let next = &lines[place.data..lines.len().min(place.data + 50)];
+    if axes.is_empty() {
+        1.0
+    } else {
+        next.iter().filter(has_value).count() as f64 / next.len() as f64
+    }
 }
 
 /// Whether names parted by spaces belong to the row below them.

@@ -4,6 +4,7 @@ use super::decode::decode_line;
 use super::times;
 use crate::error::{Cause, excerpt};
 use crate::options::Decimal;
+use crate::sheet::Values;
 
 /// What a column's cells may look like.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -37,6 +38,21 @@ impl Syntax {
             Self::State => Some((direction(cell), Notation::Number)),
         }
     }
+}
+
+/// A column that a binary format holds as text.
+pub(crate) fn parse_cells<'a>(cells: impl Iterator<Item = &'a str>, syntax: Syntax) -> Values {
+    let mut column = Values::default();
+    for (row, cell) in cells.map(str::trim).enumerate() {
+        let parsed = syntax.parse(cell.as_bytes(), None);
+        if parsed.is_none() && !is_blank(cell.as_bytes()) {
+            column.first_bad.get_or_insert_with(|| (row + 1, excerpt(cell)));
+        }
+        let (value, notation) = parsed.unwrap_or((f64::NAN, Notation::Number));
+        column.values.push(value);
+        column.notation = column.notation.max(notation);
+    }
+    column
 }
 
 fn direction(cell: &[u8]) -> f64 {

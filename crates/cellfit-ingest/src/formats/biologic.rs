@@ -1,0 +1,204 @@
+//! BioLogic's `.mpr`: a chain of modules, of which `VMP data` holds packed records.
+
+use super::bytes::Bytes;
+use crate::error::Cause;
+use crate::sheet::Sheet;
+
+const FORMAT: &str = "BioLogic MPR";
+const EXPORT: &str = "in EC-Lab, use Experiment > Export as Text and read the .mpt";
+
+/// The columns that share one byte of flags. The first is the mode.
+const FLAGS: [u16; 6] = [1, 2, 3, 21, 31, 65];
+const REST_MODE: u8 = 3;
+
+const TIME: u16 = 4;
+const CHARGE_STEP: [u16; 2] = [7, 23];
+const CURRENT: [u16; 3] = [8, 11, 76];
+
+/// The columns that are of use, under the names of the text export. All are floats.
+const NAMES: &[(u16, &str)] = &[
+    (TIME, "time/s"),
+    (6, "Ewe/V"),
+    (77, "<Ewe>/V"),
+    (174, "<Ewe>/V"),
+    (8, "I/mA"),
+    (11, "<I>/mA"),
+    (76, "<I>/mA"),
+    (7, "dq/mA.h"),
+    (23, "dQ/mA.h"),
+    (13, "(Q-Qo)/mA.h"),
+    (434, "(Q-Qo)/C"),
+    (462, "Temperature/°C"),
+    (32, "freq/Hz"),
+    (35, "Phase(Z)/deg"),
+    (36, "|Z|/Ohm"),
+    (37, "Re(Z)/Ohm"),
+    (38, "-Im(Z)/Ohm"),
+];
+
+/// The bytes that a column takes in a record.
+fn width(id: u16) -> Option<usize> {
+    match id {
+        509 => Some(1),
+        39 | 131 => Some(2),
+        5 | 6 | 8 | 9 | 16 | 17 | 19 | 20 | 26 | 27 | 32..=38 | 69 | 70 | 75..=78 | 96 => Some(4),
+        98..=101 | 168 | 169 | 172..=174 | 430..=435 | 441 | 462 | 468 | 469 | 471 => Some(4),
+        473 | 474 | 476 | 477 | 479 | 480 | 486..=497 | 504 | 505 => Some(4),
+        4 | 7 | 11 | 13 | 23 | 24 | 74 | 123..=126 | 438 | 467 | 498..=502 | 880 => Some(8),
+        _ => None,
+    }
+}
+
+struct Module<'a> {
+    long: bool,
+    version: u32,
+    /// As much of the body as the file has.
+    body: &'a [u8],
+    declared: usize,
+}
+
+fn data_module(bytes: &[u8]) -> Option<Module<'_>> {
+    let mut rest = bytes.get(52..)?;
+    while rest.starts_with(b"MODULE") {
+        let long = rest.u32(41)? == u32::MAX;
+        let (length, version, start) = if long { (45, 53, 65) } else { (41, 45, 57) };
+        let (declared, body) = (rest.u32(length)? as usize, rest.get(start..)?);
+        if rest[6..].starts_with(b"VMP data") {
+            let body = &body[..declared.min(body.len())];
+            return Some(Module { long, version: rest.u32(version)?, body, declared });
+        }
+        rest = body.get(declared..)?;
+    }
+    None
+}
+
+impl Module<'_> {
+    /// The offset of the first record, in the versions that are known.
+    fn first_record(&self) -> Option<usize> {
+        match (self.long, self.version) {
+            (true, 10 | 11) => Some(1007),
+            (false, 0) => Some(100),
+            (false, 2) => Some(405),
+            (false, 3) => Some(406),
+            _ => None,
+        }
+    }
+
+    fn ids(&self) -> Option<Vec<u16>> {
+        let body = self.body;
+        let count = if self.long { body.u16(4)? } else { body.u8(4)?.into() } as usize;
+        // Version 0 has one byte for each ID, but in some files a zero byte before each.
+        let padded = self.version == 0 && body.u8(5)? == 0;
+        let id = |index: usize| match self.version {
+            _ if self.long => body.u16(6 + 2 * index),
+            0 if padded => body.u8(6 + 2 * index).map(u16::from),
+            0 => body.u8(5 + index).map(u16::from),
+            _ => body.u16(5 + 2 * index),
+        };
+        (0..count).map(id).collect()
+    }
+}
+
+/// The offset of each column whose place is certain, in a record of `size` bytes. Those before
+/// the first unknown column are counted from the start, and those after the last from the end.
+fn offsets(ids: &[u16], size: usize) -> Option<Vec<(u16, usize)>> {
+    let first_flag = ids.iter().position(|id| FLAGS.contains(id));
+    let width_at = |index: usize| match FLAGS.contains(&ids[index]) {
+        true => Some(usize::from(Some(index) == first_flag)),
+        false => width(ids[index]),
+    };
+    let widths: Vec<_> = (0..ids.len()).map(width_at).collect();
+    let known: usize = widths.iter().flatten().sum();
+    let unknown = widths.iter().filter(|width| width.is_none()).count();
+    let spare = size.checked_sub(known).filter(|&spare| spare <= 8 * unknown)?;
+    let (mut placed, mut offset, mut passed) = (Vec::new(), 0, 0);
+    for (&id, width) in ids.iter().zip(widths) {
+        match width {
+            None => passed += 1,
+            Some(width) if passed == 0 || passed == unknown => {
+                placed.extend(
+                    (width > 0).then_some((id, offset + if passed > 0 { spare } else { 0 })),
+                );
+            }
+            Some(_) => {}
+        }
+        offset += width.unwrap_or(0);
+    }
+    Some(placed)
+}
+
+pub(super) fn open(bytes: &[u8]) -> Result<Sheet, Cause> {
+    let damaged = |detail| Cause::damaged(FORMAT, detail);
+    let module = data_module(bytes).ok_or_else(|| damaged("it has no data module"))?;
+    let version = || {
+        Cause::unsupported(format!("version {} of the .mpr data module", module.version), EXPORT)
+    };
+    let start = module.first_record().ok_or_else(version)?;
+    let header = || Some((module.body.u32(0)? as usize, module.ids()?, module.body.get(start..)?));
+    let (rows, ids, data) = header().ok_or_else(|| damaged("it ends in the list of columns"))?;
+    let size = (module.declared - start).checked_div(rows).ok_or(Cause::NoRows)?;
+    let placed = offsets(&ids, size).filter(|_| size > 0 && size * rows == module.declared - start);
+    let placed = placed.ok_or_else(|| damaged("its records do not fill the data module"))?;
+
+    let is_placed = |id: &u16| placed.iter().any(|(own, _)| own == id);
+    let unknown: Vec<_> =
+        ids.iter().filter(|id| width(**id).is_none() && !FLAGS.contains(id)).collect();
+    let unsupported =
+        || Cause::unsupported(format!("an .mpr file with the unknown columns {unknown:?}"), EXPORT);
+    let vital = |id: &&u16| [TIME, 6, 32, 37, 38].contains(id) || CURRENT.contains(id);
+    if !ids.iter().filter(vital).all(is_placed) {
+        return Err(unsupported());
+    }
+    let records = data.chunks_exact(size);
+    let column = |wanted: u16| {
+        let &(_, at) = placed.iter().find(|(id, _)| *id == wanted)?;
+        let value =
+            |record: &[u8]| if width(wanted) == Some(8) { record.f64(at) } else { record.f32(at) };
+        records.clone().map(value).collect::<Option<Vec<f64>>>()
+    };
+    let mut columns: Vec<_> =
+        NAMES.iter().filter_map(|&(id, name)| Some((name, column(id)?))).collect();
+    let mut notes = Vec::new();
+    if !CURRENT.iter().any(is_placed) {
+        let flags =
+            placed.iter().find(|(id, _)| FLAGS.contains(id)).filter(|_| ids.contains(&FLAGS[0]));
+        let rests = flags.is_some_and(|&(_, at)| records.clone().all(|it| it[at] & 3 == REST_MODE));
+        if let (Some(time_s), Some(charge_mah)) =
+            (column(TIME), CHARGE_STEP.into_iter().find_map(column))
+        {
+            notes.push(
+                "the file stores no current; it is the charge of each row over its time".into(),
+            );
+            columns.push(("<I>/mA", mean_current_ma(&time_s, &charge_mah)));
+        } else if rests {
+            notes.push("the file stores no current; the cell rests throughout".into());
+            columns.push(("I/mA", vec![0.0; records.len()]));
+        } else if !unknown.is_empty() {
+            return Err(unsupported());
+        }
+    }
+    let mut sheet = Sheet::decoded(FORMAT, columns);
+    if !unknown.is_empty() {
+        notes.push(format!("the unknown columns {unknown:?} are passed over"));
+    }
+    if records.len() < rows {
+        let found = records.len();
+        sheet.account.warnings.push(format!("the file is cut off after {found} of {rows} rows"));
+    }
+    sheet.account.notes = notes;
+    Ok(sheet)
+}
+
+/// The current that EC-Lab exports for a technique that stores only charge.
+fn mean_current_ma(time_s: &[f64], charge_mah: &[f64]) -> Vec<f64> {
+    let mut current_ma = vec![0.0; time_s.len()];
+    for row in 1..time_s.len() {
+        let interval_s = time_s[row] - time_s[row - 1];
+        current_ma[row] = if interval_s > 0.0 {
+            3600.0 * charge_mah[row] / interval_s
+        } else {
+            current_ma[row - 1]
+        };
+    }
+    current_ma
+}

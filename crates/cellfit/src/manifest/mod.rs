@@ -16,7 +16,7 @@ use toml::de::{DeTable, DeValue};
 
 use crate::toml_file::TomlFile;
 pub use exports::Export;
-pub use patterns::Names;
+pub use patterns::{Names, resolved};
 
 /// Set points beyond these are not in °C.
 const AMBIENT_C: Range<f64> = -100.0..200.0;

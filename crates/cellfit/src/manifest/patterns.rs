@@ -130,7 +130,7 @@ impl Names {
 }
 
 /// An absolute path without `..`, in which links keep their own names.
-fn resolved(path: &Path) -> PathBuf {
+pub fn resolved(path: &Path) -> PathBuf {
     let mut plain = PathBuf::new();
     for part in std::path::absolute(path).as_deref().unwrap_or(path).components() {
         match part {

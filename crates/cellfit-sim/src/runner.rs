@@ -51,6 +51,11 @@ impl<'a> Runner<'a> {
         }
     }
 
+    /// The model, as the last row left it.
+    pub fn model(&self) -> &dyn Model {
+        &*self.model
+    }
+
     /// Makes the cell heat itself, starting at `initial_c`. The temperature given on each row is
     /// then that of the air.
     pub fn self_heating(mut self, initial_c: f64) -> Result<Self, Error> {

@@ -5,20 +5,27 @@
 //! includes the segment's slope, and V follows in closed form. If that answer takes a bunch off its
 //! segment, all move only as far as the first edge, and the solve is repeated with the next segment
 //! (Katzenelson, 1965). The step is thus fully implicit, and V is continuous in every parameter.
+//!
+//! Bunches lie side by side in vector lanes. Spare lanes have an infinite resistance.
 
+use std::array::from_fn;
+
+use super::BunchState;
 use super::conditions::{Lag, Step};
 use super::ocv::Ocv;
 use crate::Equivalent;
 use crate::equations::{relax, soc_change};
 
+const LANES: usize = 4;
+type Lanes = [f64; LANES];
+
 /// How far past a segment's edge rounding may leave a bunch.
 const EDGE_TOLERANCE: f64 = 1e-12;
 
 /// One bunch, with what its last step found.
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Copy)]
 pub(super) struct Bunch {
     pub(super) r_ohm: f64,
-    pub(super) soc: f64,
     /// The current at the step's end.
     pub(super) current_a: f64,
     /// The mean current over the step.
@@ -27,11 +34,6 @@ pub(super) struct Bunch {
     pub(super) slope_v: f64,
     /// The change of `current_a` with the terminal voltage.
     pub(super) admittance_s: f64,
-    segment: usize,
-    /// The surface SOC and the sum of the branches, were the step to end with no current.
-    idle_soc: f64,
-    idle_v: f64,
-    source_v: f64,
 }
 
 /// What each ampere of a bunch's mean current does over one step.
@@ -51,40 +53,114 @@ impl Gains {
     }
 }
 
-impl Bunch {
-    /// Turns the bunch into a source behind a resistance, on its present segment.
+/// A few bunches; the fields are those of [`Bunch`] and what a step needs on its way.
+#[derive(Debug, Clone, Copy, Default)]
+#[repr(align(32))]
+struct Group {
+    r_ohm: Lanes,
+    /// Each bunch's share of a change of the cell's current, as a first guess.
+    share: Lanes,
+    soc: Lanes,
+    current_a: Lanes,
+    mean_a: Lanes,
+    /// The surface SOC and the sum of the branches, were the step to end with no current.
+    idle_soc: Lanes,
+    idle_v: Lanes,
+    segment: [usize; LANES],
+    low: Lanes,
+    high: Lanes,
+    slope_v: Lanes,
+    source_v: Lanes,
+    admittance_s: Lanes,
+}
+
+impl Group {
+    #[inline(always)]
+    fn enter(&mut self, lane: usize, segment: usize, ocv: &Ocv) {
+        self.segment[lane] = segment;
+        [self.low[lane], self.high[lane]] = ocv.span(segment);
+    }
+
+    /// Turns each bunch into a source behind a resistance, on its present segment.
     #[inline(always)]
     fn linearize(&mut self, ocv: &Ocv, step: &Step, gains: Gains) {
-        let (intercept_v, slope_v) = ocv.line(&step.blend, self.segment);
-        let hf_ohm = step.beta * self.r_ohm;
-        let stored_ohm = (1.0 - step.carry) * (gains.lags_ohm + gains.soc_per_a * slope_v);
-        self.slope_v = slope_v;
-        self.source_v = intercept_v + slope_v * self.idle_soc + self.idle_v;
-        // The floor only matters where the tables' OCV falls with SOC.
-        self.admittance_s = 1.0 / (hf_ohm + stored_ohm).max(0.5 * hf_ohm);
+        let mut intercept_v = [0.0; LANES];
+        for (k, intercept_v) in intercept_v.iter_mut().enumerate() {
+            (*intercept_v, self.slope_v[k]) = ocv.line(&step.blend, self.segment[k]);
+        }
+        self.source_v =
+            from_fn(|k| intercept_v[k] + self.slope_v[k] * self.idle_soc[k] + self.idle_v[k]);
+        self.admittance_s = from_fn(|k| {
+            let hf_ohm = step.beta * self.r_ohm[k];
+            let total_ohm =
+                hf_ohm + (1.0 - step.carry) * (gains.lags_ohm + gains.soc_per_a * self.slope_v[k]);
+            // The floor only matters where the tables' OCV falls with SOC.
+            1.0 / if total_ohm > 0.5 * hf_ohm { total_ohm } else { 0.5 * hf_ohm }
+        });
     }
 
     #[inline(always)]
-    fn current_at(&self, voltage_v: f64) -> f64 {
-        self.admittance_s * (voltage_v - self.source_v)
+    fn currents_at(&self, voltage_v: f64) -> Lanes {
+        from_fn(|k| self.admittance_s[k] * (voltage_v - self.source_v[k]))
+    }
+
+    /// The surface SOC at the step's end, where each ampere then adds `soc_per_a`.
+    #[inline(always)]
+    fn reached(&self, soc_per_a: f64, currents_a: Lanes) -> Lanes {
+        from_fn(|k| self.idle_soc[k] + soc_per_a * currents_a[k])
+    }
+
+    #[inline(always)]
+    fn leaves(&self, socs: &Lanes) -> [bool; LANES] {
+        from_fn(|k| {
+            (socs[k] < self.low[k] - EDGE_TOLERANCE) | (socs[k] > self.high[k] + EDGE_TOLERANCE)
+        })
     }
 }
 
 #[derive(Debug, Clone)]
 pub(super) struct Bunches {
-    pub(super) each: Vec<Bunch>,
-    /// The branches' voltages, by branch and then by bunch.
-    lags_v: Vec<f64>,
+    count: usize,
+    groups: Vec<Group>,
+    /// The branches' voltages, by group and then by branch.
+    lags_v: Vec<Lanes>,
 }
 
 impl Bunches {
     /// At least one bunch, at rest.
     pub(super) fn new(r_ohm: Vec<f64>, branches: usize, soc: f64, ocv: &Ocv) -> Self {
-        let rested = Bunch { soc, segment: ocv.locate(soc, 0), ..Bunch::default() };
-        Self {
-            lags_v: vec![0.0; branches * r_ohm.len()],
-            each: r_ohm.into_iter().map(|r_ohm| Bunch { r_ohm, ..rested }).collect(),
+        let count = r_ohm.len();
+        let mut rested =
+            Group { r_ohm: [f64::INFINITY; LANES], soc: [soc; LANES], ..Group::default() };
+        (0..LANES).for_each(|lane| rested.enter(lane, ocv.locate(soc, 0), ocv));
+        let mut groups = vec![rested; count.div_ceil(LANES)];
+        for (group, r_ohm) in groups.iter_mut().zip(r_ohm.chunks(LANES)) {
+            group.r_ohm[..r_ohm.len()].copy_from_slice(r_ohm);
+            group.share[..r_ohm.len()].fill((count as f64).recip());
         }
+        Self { count, lags_v: vec![[0.0; LANES]; branches * groups.len()], groups }
+    }
+
+    #[inline(always)]
+    pub(super) fn count(&self) -> usize {
+        self.count
+    }
+
+    #[inline(always)]
+    pub(super) fn bunch(&self, index: usize) -> Bunch {
+        let (group, k) = (&self.groups[index / LANES], index % LANES);
+        Bunch {
+            r_ohm: group.r_ohm[k],
+            current_a: group.current_a[k],
+            mean_a: group.mean_a[k],
+            slope_v: group.slope_v[k],
+            admittance_s: group.admittance_s[k],
+        }
+    }
+
+    pub(super) fn state(&self, index: usize) -> BunchState {
+        let (group, k) = (&self.groups[index / LANES], index % LANES);
+        BunchState { current_a: group.current_a[k], soc: group.soc[k] }
     }
 
     /// Advances by one step and gives the cell over it.
@@ -96,40 +172,45 @@ impl Bunches {
         lags: &[Lag],
         capacity_ah: f64,
     ) -> Equivalent {
-        let count = self.each.len() as f64;
+        let count = self.count as f64;
         let gains = Gains::new(step, lags, count, capacity_ah);
         self.predict(ocv, step, lags, gains);
         let equivalent = self.solve(ocv, step, gains);
-        let voltage_v = equivalent.voltage_v(step.current_a);
-        for bunch in &mut self.each {
-            bunch.current_a = bunch.current_at(voltage_v);
-            bunch.mean_a += (1.0 - step.carry) * bunch.current_a;
-            bunch.soc += gains.soc_per_a * bunch.mean_a;
-        }
-        for (lag, voltages) in lags.iter().zip(self.lags_v.chunks_mut(self.each.len())) {
-            for (bunch, voltage_v) in self.each.iter().zip(voltages) {
-                *voltage_v = relax(*voltage_v, count * lag.r_ohm * bunch.mean_a, lag.decay);
+        let (voltage_v, mut states) =
+            (equivalent.voltage_v(step.current_a), self.lags_v.iter_mut());
+        for group in &mut self.groups {
+            let current_a = group.currents_at(voltage_v);
+            let mean_a: Lanes = from_fn(|k| group.mean_a[k] + (1.0 - step.carry) * current_a[k]);
+            (group.current_a, group.mean_a) = (current_a, mean_a);
+            group.soc = from_fn(|k| group.soc[k] + gains.soc_per_a * mean_a[k]);
+            for (lag, state) in lags.iter().zip(&mut states) {
+                *state = from_fn(|k| relax(state[k], count * lag.r_ohm * mean_a[k], lag.decay));
             }
         }
         equivalent
     }
 
-    /// Puts each bunch on the segment that it would reach with an even share of the change of current.
+    /// Puts each bunch on the segment that it would reach with an even share of the current's change.
     #[inline(always)]
     fn predict(&mut self, ocv: &Ocv, step: &Step, lags: &[Lag], gains: Gains) {
-        let count = self.each.len();
-        let share_a = step.change_a / count as f64;
-        for (i, bunch) in self.each.iter_mut().enumerate() {
-            bunch.current_a += share_a;
-            bunch.mean_a = step.carry * bunch.current_a;
-            bunch.idle_soc = bunch.soc + step.soc_offset + gains.soc_per_a * bunch.mean_a;
-            bunch.idle_v = gains.lags_ohm * bunch.mean_a;
-            for (k, lag) in lags.iter().enumerate() {
-                bunch.idle_v += lag.decay * self.lags_v[k * count + i];
+        let mut states = self.lags_v.iter();
+        for group in &mut self.groups {
+            let current_a: Lanes = from_fn(|k| group.current_a[k] + step.change_a * group.share[k]);
+            let mean_a: Lanes = from_fn(|k| step.carry * current_a[k]);
+            let mut idle_v: Lanes = from_fn(|k| gains.lags_ohm * mean_a[k]);
+            for (lag, state) in lags.iter().zip(&mut states) {
+                idle_v = from_fn(|k| idle_v[k] + lag.decay * state[k]);
             }
-            let reached = bunch.idle_soc + (1.0 - step.carry) * gains.soc_per_a * bunch.current_a;
-            bunch.segment = ocv.locate(reached, bunch.segment);
-            bunch.linearize(ocv, step, gains);
+            (group.current_a, group.mean_a, group.idle_v) = (current_a, mean_a, idle_v);
+            group.idle_soc =
+                from_fn(|k| group.soc[k] + step.soc_offset + gains.soc_per_a * mean_a[k]);
+            let reached = group.reached((1.0 - step.carry) * gains.soc_per_a, current_a);
+            for (lane, soc) in reached.into_iter().enumerate() {
+                group.enter(lane, ocv.locate(soc, group.segment[lane]), ocv);
+            }
+        }
+        for group in &mut self.groups {
+            group.linearize(ocv, step, gains);
         }
     }
 
@@ -137,49 +218,75 @@ impl Bunches {
     #[inline(always)]
     fn solve(&mut self, ocv: &Ocv, step: &Step, gains: Gains) -> Equivalent {
         let soc_per_a = (1.0 - step.carry) * gains.soc_per_a;
+        let mut equivalent = self.in_parallel();
         // With a rising OCV the walk ends by itself; the count stops it on any other.
-        let mut edges_left = 64 * self.each.len();
-        loop {
-            let (mut total_s, mut total_a) = (0.0, 0.0);
-            for bunch in &self.each {
-                total_s += bunch.admittance_s;
-                total_a += bunch.admittance_s * bunch.source_v;
-            }
-            let equivalent = Equivalent { source_v: total_a / total_s, r_ohm: 1.0 / total_s };
+        for _ in 0..64 * self.count {
             let voltage_v = equivalent.voltage_v(step.current_a);
-            let (mut reach, mut first) = (1.0, None);
-            for (i, bunch) in self.each.iter().enumerate() {
-                let to = bunch.idle_soc + soc_per_a * bunch.current_at(voltage_v);
-                let [low, high] = ocv.span(bunch.segment);
-                if to < low - EDGE_TOLERANCE || to > high + EDGE_TOLERANCE {
-                    let from = bunch.idle_soc + soc_per_a * bunch.current_a;
-                    let (edge, next) =
-                        if to < low { (low, bunch.segment - 1) } else { (high, bunch.segment + 1) };
-                    let share = ((edge - from) / (to - from)).max(0.0);
-                    if share < reach {
-                        (reach, first) = (share, Some((i, next)));
-                    }
-                }
+            let Some((reach, index, next)) = self.first_edge(voltage_v, soc_per_a) else { break };
+            for group in &mut self.groups {
+                let to = group.currents_at(voltage_v);
+                group.current_a =
+                    from_fn(|k| group.current_a[k] + reach * (to[k] - group.current_a[k]));
             }
-            let Some((i, next)) = first.filter(|_| edges_left > 0) else { return equivalent };
-            edges_left -= 1;
-            for bunch in &mut self.each {
-                bunch.current_a += reach * (bunch.current_at(voltage_v) - bunch.current_a);
-            }
-            self.each[i].segment = next;
-            self.each[i].linearize(ocv, step, gains);
+            self.groups[index / LANES].enter(index % LANES, next, ocv);
+            self.groups[index / LANES].linearize(ocv, step, gains);
+            equivalent = self.in_parallel();
         }
+        equivalent
     }
 
-    /// The Joule heat at the end of the last step.
-    pub(super) fn heat_w(&self, step: &Step, lags: &[Lag]) -> f64 {
-        let count = self.each.len();
-        let direct = self.each.iter().map(|b| step.beta * b.r_ohm * b.current_a * b.current_a);
-        let branches =
-            lags.iter().zip(self.lags_v.chunks(count)).filter(|(lag, _)| lag.r_ohm > 0.0);
-        let lagging = branches.map(|(lag, voltages)| {
-            voltages.iter().map(|u| u * u).sum::<f64>() / (count as f64 * lag.r_ohm)
-        });
-        direct.chain(lagging).sum()
+    #[inline(always)]
+    fn in_parallel(&self) -> Equivalent {
+        let (mut siemens, mut amperes) = ([0.0; LANES], [0.0; LANES]);
+        for group in &self.groups {
+            siemens = from_fn(|k| siemens[k] + group.admittance_s[k]);
+            amperes = from_fn(|k| amperes[k] + group.admittance_s[k] * group.source_v[k]);
+        }
+        let total = |x: Lanes| (x[0] + x[2]) + (x[1] + x[3]);
+        let r_ohm = total(siemens).recip();
+        Equivalent { source_v: total(amperes) * r_ohm, r_ohm }
+    }
+
+    /// On the way to the currents at `voltage_v`: the share of it that lies before the first edge,
+    /// the bunch that meets that edge, and the segment behind it.
+    #[inline(always)]
+    fn first_edge(&self, voltage_v: f64, soc_per_a: f64) -> Option<(f64, usize, usize)> {
+        let (mut first, mut reach) = (None, 1.0);
+        for (g, group) in self.groups.iter().enumerate() {
+            let to = group.reached(soc_per_a, group.currents_at(voltage_v));
+            let leaves = group.leaves(&to);
+            if leaves == [false; LANES] {
+                continue;
+            }
+            let from = group.reached(soc_per_a, group.current_a);
+            for k in (0..LANES).filter(|&k| leaves[k]) {
+                let (edge, next) = match to[k] < group.low[k] {
+                    true => (group.low[k], group.segment[k] - 1),
+                    false => (group.high[k], group.segment[k] + 1),
+                };
+                let share = ((edge - from[k]) / (to[k] - from[k])).max(0.0);
+                if share < reach {
+                    (first, reach) = (Some((share, g * LANES + k, next)), share);
+                }
+            }
+        }
+        first
+    }
+
+    /// The heat at the end of the last step, with the work against the surface SOC and hysteresis.
+    pub(super) fn heat_w(&self, ocv: &Ocv, step: &Step, lags: &[Lag]) -> f64 {
+        let plain = ocv.blend(step.temperature_c, 0.0);
+        let heat_w = |index: usize| {
+            let (group, k) = (&self.groups[index / LANES], index % LANES);
+            let open_v = ocv.at(&step.blend, group.soc[k] + step.soc_offset, group.segment[k]);
+            let shift_v = open_v - ocv.at(&plain, group.soc[k], group.segment[k]);
+            let branches = lags.iter().zip(&self.lags_v[index / LANES * lags.len()..]);
+            let resistive = branches.filter(|(lag, _)| lag.r_ohm > 0.0);
+            let lagging_w: f64 =
+                resistive.map(|(lag, u)| u[k] * u[k] / (self.count as f64 * lag.r_ohm)).sum();
+            (step.beta * group.r_ohm[k] * group.current_a[k] + shift_v) * group.current_a[k]
+                + lagging_w
+        };
+        (0..self.count).map(heat_w).sum()
     }
 }

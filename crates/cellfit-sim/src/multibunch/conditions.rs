@@ -9,8 +9,8 @@ use crate::equations::{self, decay, relax};
 const TABLE_SOC: f64 = 0.5;
 /// A longer row is cut into steps that move no more of the nominal capacity than this,
 const LONGEST_STEP_SOC: f64 = 0.0025;
-/// and last no longer than this,
-const LONGEST_STEP_S: f64 = 30.0;
+/// and last no longer than this, or than the second value when the current has just jumped,
+const LONGEST_STEP_S: [f64; 2] = [30.0, 2.0];
 /// unless that would take more steps than this.
 const MOST_PARTS: f64 = 512.0;
 
@@ -89,10 +89,17 @@ impl<'a> Conditions<'a> {
         }
     }
 
+    /// 1 if the current stays as it was, falling to 0 if it changes by a fifth or more.
+    fn steadiness(&self, current_a: f64) -> f64 {
+        let change = (current_a - self.step.current_a).abs();
+        (1.0 - 5.0 * change / current_a.abs().max(f64::MIN_POSITIVE)).max(0.0)
+    }
+
     /// How many equal steps a row needs.
     pub(super) fn parts(&self, dt_s: f64, current_a: f64) -> usize {
         let moved = equations::soc_change(dt_s, current_a, self.tables.cell.nominal_capacity_ah);
-        let parts = (moved.abs() / LONGEST_STEP_SOC).max(dt_s / LONGEST_STEP_S);
+        let longest_s = LONGEST_STEP_S[usize::from(self.steadiness(current_a) == 0.0)];
+        let parts = (moved.abs() / LONGEST_STEP_SOC).max(dt_s / longest_s);
         (parts.ceil().min(MOST_PARTS) as usize).max(1)
     }
 
@@ -120,15 +127,13 @@ impl<'a> Conditions<'a> {
         let beta = if self.reference_ohm > 0.0 { hf_ohm / self.reference_ohm } else { 1.0 };
         let stiff_ohm = ocv.steepest_v * equations::soc_change(dt_s, 1.0, self.capacity_ah)
             + self.lags.iter().map(Lag::gain_ohm).sum::<f64>();
-        let change_a = current_a - self.step.current_a;
-        let jump = change_a.abs() / current_a.abs().max(f64::MIN_POSITIVE);
         self.step = Step {
             dt_s,
             current_a,
-            change_a,
+            change_a: current_a - self.step.current_a,
             temperature_c,
             beta: beta.max(1e-6),
-            carry: (hf_ohm / stiff_ohm).min(0.5) * (1.0 - 5.0 * jump).max(0.0),
+            carry: (hf_ohm / stiff_ohm).min(0.5) * self.steadiness(current_a),
             soc_offset: self.modes.iter().sum(),
             blend: ocv.blend(temperature_c, self.hysteresis),
         };

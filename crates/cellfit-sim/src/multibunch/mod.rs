@@ -100,11 +100,11 @@ impl Model for Multibunch<'_> {
 
     fn heat_w(&self) -> f64 {
         let State { conditions, bunches } = &self.state;
-        bunches.heat_w(&conditions.step, &conditions.lags)
+        bunches.heat_w(&self.ocv, &conditions.step, &conditions.lags)
     }
 
     fn bunches(&self) -> Vec<BunchState> {
-        let each = self.state.bunches.each.iter();
-        each.map(|bunch| BunchState { current_a: bunch.current_a, soc: bunch.soc }).collect()
+        let bunches = &self.state.bunches;
+        (0..bunches.count()).map(|index| bunches.state(index)).collect()
     }
 }

@@ -86,6 +86,12 @@ impl Ocv {
         [self.edges[segment], self.edges[segment + 1]]
     }
 
+    /// The voltage at `soc`, whose segment is searched from `near`.
+    pub(super) fn at(&self, blend: &Blend, soc: f64, near: usize) -> f64 {
+        let (intercept_v, slope_v) = self.line(blend, self.locate(soc, near));
+        intercept_v + slope_v * soc
+    }
+
     /// A segment's intercept and slope.
     #[inline(always)]
     pub(super) fn line(&self, blend: &Blend, segment: usize) -> (f64, f64) {

@@ -79,44 +79,50 @@ impl Replay {
 
     /// Gives each row's voltage to `row`.
     pub fn voltages(&self, trial: &Trial<'_>, mut row: impl FnMut(f64)) {
-        self.run(trial, None, &mut |voltage_v, _| row(voltage_v));
+        let row = &mut |voltage_v, _: &[f64]| row(voltage_v);
+        pulp::Arch::new().dispatch(Run { replay: self, trial, tangent: None, row });
     }
 
     /// Gives each row's voltage to `row`, with its exact derivatives by each conductance, by the
     /// logarithm of the capacity and by the two coefficients of β, in that order.
     pub fn sensitivities(&self, trial: &Trial<'_>, mut row: impl FnMut(f64, &[f64])) {
-        self.run(trial, Some(Tangent::new(trial.conductance_s.len(), self.branches)), &mut row);
+        let tangent = Some(Tangent::new(trial.conductance_s.len(), self.branches));
+        pulp::Arch::new().dispatch(Run { replay: self, trial, tangent, row: &mut row });
     }
+}
 
-    fn run(
-        &self,
-        trial: &Trial<'_>,
-        mut tangent: Option<Tangent>,
-        row: &mut dyn FnMut(f64, &[f64]),
-    ) {
+/// One run, compiled once for each set of vector instructions. A closure would not be inlined.
+struct Run<'a> {
+    replay: &'a Replay,
+    trial: &'a Trial<'a>,
+    tangent: Option<Tangent>,
+    row: &'a mut dyn FnMut(f64, &[f64]),
+}
+
+impl pulp::WithSimd for Run<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: pulp::Simd>(self, _: S) {
+        let Self { replay, trial, mut tangent, row } = self;
+        let (Replay { ocv, branches, .. }, [a, b]) = (replay, trial.beta_coefficients);
         let r_ohm = trial.conductance_s.iter().map(|g| g.recip()).collect();
-        let mut bunches = Bunches::new(r_ohm, self.branches, self.soc, &self.ocv);
-        let [a, b] = trial.beta_coefficients;
-        pulp::Arch::new().dispatch(
-            #[inline(always)]
-            || {
-                for (k, Stored { step, beta_terms, ends_row }) in self.steps.iter().enumerate() {
-                    let exponent = a * beta_terms[0] + b * beta_terms[1];
-                    let factor = if exponent == 0.0 { 1.0 } else { exponent.exp() };
-                    let step = Step { beta: step.beta * factor, ..*step };
-                    let lags = &self.lags[k * self.branches..][..self.branches];
-                    let cell = bunches.advance(&self.ocv, &step, lags, trial.capacity_ah);
-                    let derivatives = match &mut tangent {
-                        Some(tangent) => {
-                            tangent.advance(&bunches, &step, lags, trial.capacity_ah, *beta_terms)
-                        }
-                        None => &[],
-                    };
-                    if *ends_row {
-                        row(cell.voltage_v(step.current_a), derivatives);
-                    }
+        let mut bunches = Bunches::new(r_ohm, *branches, replay.soc, ocv);
+        for (k, Stored { step, beta_terms, ends_row }) in replay.steps.iter().enumerate() {
+            let exponent = a * beta_terms[0] + b * beta_terms[1];
+            let factor = if exponent == 0.0 { 1.0 } else { exponent.exp() };
+            let step = Step { beta: step.beta * factor, ..*step };
+            let lags = &replay.lags[k * branches..][..*branches];
+            let cell = bunches.advance(ocv, &step, lags, trial.capacity_ah);
+            let derivatives = match &mut tangent {
+                Some(tangent) => {
+                    tangent.advance(&bunches, &step, lags, trial.capacity_ah, *beta_terms)
                 }
-            },
-        );
+                None => &[],
+            };
+            if *ends_row {
+                row(cell.voltage_v(step.current_a), derivatives);
+            }
+        }
     }
 }

@@ -12,7 +12,7 @@
 
 use std::array::from_fn;
 
-use super::bunches::{Bunches, Gains};
+use super::bunches::{Bunch, Bunches, Gains};
 use super::conditions::{Lag, Step};
 
 const LANES: usize = 8;
@@ -45,6 +45,8 @@ pub(super) struct Tangent {
     /// The branches' voltages, by slot and then by branch.
     lags: Vec<Aligned>,
     voltage: Vec<Lanes>,
+    /// The step that is being followed.
+    bunches: Vec<Bunch>,
 }
 
 impl Tangent {
@@ -54,6 +56,7 @@ impl Tangent {
             slots: vec![Slot::default(); groups * bunches],
             lags: vec![Aligned::default(); groups * bunches * branches],
             voltage: vec![[0.0; LANES]; groups],
+            bunches: Vec::with_capacity(bunches),
         }
     }
 
@@ -67,19 +70,21 @@ impl Tangent {
         capacity_ah: f64,
         beta_terms: [f64; 2],
     ) -> &[f64] {
-        let count = bunches.each.len();
+        let count = bunches.count();
         let gains = Gains::new(step, lags, count as f64, capacity_ah);
-        self.carry_over(bunches, step, lags, gains);
-        self.add_direct_effects(bunches, step, gains, beta_terms);
-        self.share(bunches, step, lags, gains);
+        self.bunches.clear();
+        self.bunches.extend((0..count).map(|index| bunches.bunch(index)));
+        self.carry_over(step, lags, gains);
+        self.add_direct_effects(step, gains, beta_terms);
+        self.share(step, lags, gains);
         &self.voltage.as_flattened()[..count + OTHERS]
     }
 
     #[inline(always)]
-    fn carry_over(&mut self, bunches: &Bunches, step: &Step, lags: &[Lag], gains: Gains) {
+    fn carry_over(&mut self, step: &Step, lags: &[Lag], gains: Gains) {
         let mut states = self.lags.iter();
-        for group in self.slots.chunks_exact_mut(bunches.each.len()) {
-            for (slot, bunch) in group.iter_mut().zip(&bunches.each) {
+        for group in self.slots.chunks_exact_mut(self.bunches.len()) {
+            for (slot, bunch) in group.iter_mut().zip(&self.bunches) {
                 let carried_ohm = step.carry * (gains.lags_ohm + gains.soc_per_a * bunch.slope_v);
                 let mut source = combine(bunch.slope_v, &slot.soc, carried_ohm, &slot.current);
                 for (lag, Aligned(state)) in lags.iter().zip(&mut states) {
@@ -91,15 +96,9 @@ impl Tangent {
     }
 
     #[inline(always)]
-    fn add_direct_effects(
-        &mut self,
-        bunches: &Bunches,
-        step: &Step,
-        gains: Gains,
-        terms: [f64; 2],
-    ) {
-        let count = bunches.each.len();
-        for (i, bunch) in bunches.each.iter().enumerate() {
+    fn add_direct_effects(&mut self, step: &Step, gains: Gains, terms: [f64; 2]) {
+        let count = self.bunches.len();
+        for (i, bunch) in self.bunches.iter().enumerate() {
             let drop_v = step.beta * bunch.r_ohm * bunch.current_a;
             let moved = gains.soc_per_a * bunch.mean_a;
             self.slots[count / LANES * count + i].soc[count % LANES] -= moved;
@@ -115,16 +114,16 @@ impl Tangent {
     }
 
     #[inline(always)]
-    fn share(&mut self, bunches: &Bunches, step: &Step, lags: &[Lag], gains: Gains) {
-        let count = bunches.each.len();
-        let total_ohm = bunches.each.iter().map(|bunch| bunch.admittance_s).sum::<f64>().recip();
+    fn share(&mut self, step: &Step, lags: &[Lag], gains: Gains) {
+        let count = self.bunches.len();
+        let total_ohm = self.bunches.iter().map(|bunch| bunch.admittance_s).sum::<f64>().recip();
         let mut states = self.lags.iter_mut();
         for (group, result) in self.slots.chunks_exact_mut(count).zip(&mut self.voltage) {
             let mut voltage = [0.0; LANES];
-            for (slot, bunch) in group.iter().zip(&bunches.each) {
+            for (slot, bunch) in group.iter().zip(&self.bunches) {
                 voltage = combine(1.0, &voltage, bunch.admittance_s * total_ohm, &slot.source);
             }
-            for (slot, bunch) in group.iter_mut().zip(&bunches.each) {
+            for (slot, bunch) in group.iter_mut().zip(&self.bunches) {
                 let current = from_fn(|k| bunch.admittance_s * (voltage[k] - slot.source[k]));
                 let mean = combine(step.carry, &slot.current, 1.0 - step.carry, &current);
                 slot.current = current;

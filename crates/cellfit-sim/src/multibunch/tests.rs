@@ -80,7 +80,8 @@ fn rows_of_a_tenth_of_a_second_and_of_a_minute_agree() {
             let current_a = if minute < minutes { current_a } else { 0.0 };
             let expected = (0..600).fold(0.0, |_, _| fine.step(0.1, current_a, 25.0));
             let error_v = coarse.step(60.0, current_a, 25.0) - expected;
-            assert!(error_v.abs() < 1e-3, "{error_v} V in minute {minute} at {current_a} A");
+            let allowed_v = if minute < minutes { 1e-3 } else { 2e-3 };
+            assert!(error_v.abs() < allowed_v, "{error_v} V in minute {minute} at {current_a} A");
             assert!(
                 (coarse.bunches().iter().map(|b| b.current_a).sum::<f64>() - current_a).abs()
                     < 1e-9

@@ -2,6 +2,7 @@
 
 pub mod characterize;
 pub mod eis;
+pub mod ird;
 mod progress;
 pub mod solver;
 pub mod thermal;

@@ -29,6 +29,7 @@ use rayon::prelude::*;
 pub use campaign::{Campaign, Feature, Kind, Record, Settings, Sweep};
 pub use error::Error;
 pub use outcome::{Characterization, Choice, EpisodeFit, RecordFit, Sample, Solve, SweepFit};
+pub(crate) use sample::rounded;
 
 use crate::Progress;
 use episode::{Episode, Prepared};

@@ -21,7 +21,7 @@ pub(super) struct Sampler<'a> {
 }
 
 /// Rounds to significant digits, so that the file holds no noise.
-pub(super) fn rounded(value: f64, digits: i32) -> f64 {
+pub(crate) fn rounded(value: f64, digits: i32) -> f64 {
     if value == 0.0 || !value.is_finite() {
         return value;
     }

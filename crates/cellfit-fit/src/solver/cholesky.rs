@@ -57,6 +57,11 @@ impl Cholesky {
         Some(Self { upper, first })
     }
 
+    /// The squares of U's diagonal, whose product is the determinant.
+    pub(crate) fn pivots(&self) -> Vec<f64> {
+        self.upper.diagonal().iter().map(|entry| entry * entry).collect()
+    }
+
     /// Replaces b by y with Uᵀy = b, so that yᵀy is bᵀA⁻¹b.
     pub fn whiten(&self, b: &mut [f64]) {
         let start = b.iter().position(|&value| value != 0.0).unwrap_or(b.len());

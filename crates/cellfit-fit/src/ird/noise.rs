@@ -1,0 +1,147 @@
+//! What the residuals say about the errors: sensor noise, and a slow drift that stands for
+//! whatever the model lacks.
+//!
+//! ```text
+//! cov(e_j, e_k) = σ²·(δ_jk / rows_j + ρ·exp(−|q_j − q_k| / ℓ))
+//! ```
+//!
+//! q is the share of its discharge that a point lies at, and discharges are independent. σ, ρ and
+//! ℓ maximise the restricted likelihood (Patterson and Thompson, 1971), which allows for the part
+//! of the drift that the fit has absorbed. A Kalman filter makes each evaluation linear in the
+//! number of points.
+
+use nalgebra::{DMatrix, DVector};
+
+use crate::solver::Cholesky;
+
+/// The ranges of ln ρ and ln ℓ.
+const RANGES: [[f64; 2]; 2] = [[-12.0, 12.0], [-6.0, 0.0]];
+
+/// A deviance this far above the least bounds a one-sided 95 % interval.
+const PLAUSIBLE: f64 = 2.7;
+/// About the share of a discharge over which one bunch shows; a longer drift harms no more.
+const BUNCH_SPAN: f64 = 0.1;
+
+/// One point under load.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Observation {
+    /// Its weight in the cost.
+    pub(super) weight: f64,
+    /// The rows that it is the mean of.
+    pub(super) rows: f64,
+    /// Its distance from the point before; infinite at the start of a discharge.
+    pub(super) gap: f64,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Noise {
+    /// σ².
+    variance: f64,
+    /// ρ.
+    drift: f64,
+    /// ℓ.
+    length: f64,
+}
+
+impl Noise {
+    /// `data` has a column for each point: its derivatives, then its residual. One discharge says
+    /// little about a slow drift, so this is the strongest drift that it does not rule out.
+    pub(super) fn estimate(points: &[Observation], data: &DMatrix<f64>) -> Option<Self> {
+        let mut tried: Vec<(f64, Self)> = Vec::new();
+        let least = pattern_search(|[drift, length]| {
+            let unit = Self { variance: 1.0, drift: drift.exp(), length: length.exp() };
+            let Some((deviance, variance)) = unit.deviance(points, data) else {
+                return f64::INFINITY;
+            };
+            tried.push((deviance, Self { variance, ..unit }));
+            deviance
+        });
+        let plausible = tried.into_iter().filter(|(deviance, _)| *deviance <= least + PLAUSIBLE);
+        let power = |noise: &Self| noise.variance * noise.drift * noise.length.min(BUNCH_SPAN);
+        let strongest =
+            plausible.map(|(_, noise)| noise).max_by(|a, b| power(a).total_cmp(&power(b)));
+        Some(strongest?.at_least(points, data))
+    }
+
+    /// The same noise, raised if need be to the size of the residuals themselves.
+    fn at_least(self, points: &[Observation], data: &DMatrix<f64>) -> Self {
+        let residuals = data.row(data.nrows() - 1);
+        let seen: f64 = points.iter().zip(&residuals).map(|(p, r)| p.weight * r * r).sum();
+        let expected: f64 = points.iter().map(|p| p.weight * (p.rows.recip() + self.drift)).sum();
+        Self { variance: self.variance.max(seen / expected).max(1e-20), ..self }
+    }
+
+    /// Minus twice the restricted log-likelihood, and the σ² at which that is least.
+    fn deviance(&self, points: &[Observation], data: &DMatrix<f64>) -> Option<(f64, f64)> {
+        let mut whitened = data.clone();
+        let (mut state, mut state_variance) = (vec![0.0; data.nrows()], 0.0);
+        let mut deviance = 0.0;
+        for (point, column) in points.iter().zip(whitened.as_mut_slice().chunks_mut(data.nrows())) {
+            let kept = (-point.gap / self.length).exp();
+            state_variance = self.drift + kept * kept * (state_variance - self.drift);
+            let variance = state_variance + point.rows.recip();
+            let (gain, scale) = (state_variance / variance, variance.sqrt().recip());
+            for (value, state) in column.iter_mut().zip(&mut state) {
+                let surprise = *value - kept * *state;
+                *state = kept * *state + gain * surprise;
+                *value = scale * surprise;
+            }
+            state_variance *= 1.0 - gain;
+            deviance += variance.ln();
+        }
+        let pivots = Cholesky::new(ridged(&whitened * whitened.transpose()))?.pivots();
+        let (left, unknowns) = pivots.split_last()?;
+        let freedom = (points.len() - unknowns.len()) as f64;
+        deviance += freedom * left.ln() + unknowns.iter().map(|pivot| pivot.ln()).sum::<f64>();
+        Some((deviance, left / freedom))
+    }
+
+    /// The covariance of Σ e_k·g_k, where g_k is column k of `gradients`.
+    pub(super) fn covariance(
+        &self,
+        points: &[Observation],
+        gradients: &DMatrix<f64>,
+    ) -> DMatrix<f64> {
+        let mut earlier = DVector::zeros(gradients.nrows());
+        let mut halves = gradients.clone();
+        for (point, mut column) in points.iter().zip(halves.column_iter_mut()) {
+            earlier *= (-point.gap / self.length).exp();
+            let own = column.clone_owned();
+            column *= 0.5 * (point.rows.recip() + self.drift);
+            column.axpy(self.drift, &earlier, 1.0);
+            earlier += own;
+        }
+        let half = halves * gradients.transpose();
+        (half.transpose() + half) * self.variance
+    }
+}
+
+/// The least value of `deviance` over ln ρ and ln ℓ, roughly.
+fn pattern_search(mut deviance: impl FnMut([f64; 2]) -> f64) -> f64 {
+    let starts = [[-12.0, -3.0], [-2.0, -4.5], [-2.0, -1.5], [3.0, -4.5], [3.0, -1.5], [9.0, -1.5]];
+    let lower = |best: (f64, [f64; 2]), at| {
+        Some((deviance(at), at)).filter(|new| new.0 < best.0).unwrap_or(best)
+    };
+    let (mut least, mut best) = starts.into_iter().fold((f64::INFINITY, starts[0]), lower);
+    for stride in [1.5, 1.5, 0.75, 0.4] {
+        // Along the last direction the likelihood has a ridge: ρ/ℓ is known better than either.
+        for direction in [[1.0, 0.0], [0.0, 1.0], [1.0, 1.0]] {
+            for step in [stride, -stride] {
+                let to = [0, 1]
+                    .map(|k| (best[k] + step * direction[k]).clamp(RANGES[k][0], RANGES[k][1]));
+                let value = if to == best { least } else { deviance(to) };
+                if value < least {
+                    (least, best) = (value, to);
+                    break;
+                }
+            }
+        }
+    }
+    least
+}
+
+/// A Gram matrix with its diagonal raised just enough that equal rows can be factored.
+pub(super) fn ridged(mut gram: DMatrix<f64>) -> DMatrix<f64> {
+    gram.set_diagonal(&gram.diagonal().map(|entry| entry * (1.0 + 1e-11) + 1e-200));
+    gram
+}

@@ -1,0 +1,359 @@
+//! The stages of a fit, from starting values taken from the data to the final distribution.
+//!
+//! Two bunches that have met have the same derivatives, so no gradient parts them again. A free fit
+//! therefore begins under a penalty on kinks, which falls with the error, and ends without it.
+
+use cellfit_lab::median;
+use cellfit_sim::multibunch::hf_ohm;
+use cellfit_tables::Tables;
+
+use super::beta::{self, Domain};
+use super::objective::{BETA, CAPACITY, Errors, Objective, Record, SERIES, trial};
+use super::penalty::Penalty;
+use super::points::points;
+use super::shape::{Shape, increments};
+use super::{Discharge, Error, Method, SeriesResistance, Settings};
+use crate::Progress;
+use crate::solver::{self, Options, Stop};
+
+/// A stage ends when a step gains less than this share of the cost.
+const ROUGH: f64 = 1e-2;
+const FINE: f64 = 1e-4;
+const MOST_ITERATIONS: u64 = 150;
+/// How often a fit may start again from a changed distribution, for each kind of change.
+const RETRIES: usize = 3;
+/// The smoothing that parts bunches which have met.
+const PARTING: f64 = 10.0;
+/// A bunch is slow if the median one conducts so many times better.
+const SLOW: f64 = 2.5;
+/// The default ΔG_max and the least G_1, in mean conductances of the Weibull fit.
+const STEP_LIMIT: f64 = 3.0;
+const LEAST_CONDUCTANCE: f64 = 0.01;
+/// A correction to a dependence that the tables do have must cut the cost to this share.
+const WORTH_CORRECTING: f64 = 0.75;
+
+/// A point in the search.
+#[derive(Clone)]
+pub(super) struct Guess {
+    pub(super) shape: Shape,
+    /// The distribution's unknowns.
+    pub(super) unknowns: Vec<f64>,
+    /// The unknowns that follow them.
+    pub(super) others: Vec<f64>,
+    errors: Errors,
+    pub(super) stop: Stop,
+}
+
+/// A search and where it stands.
+pub(super) struct Search<'a> {
+    tables: &'a Tables,
+    discharges: &'a [Discharge],
+    settings: &'a Settings,
+    progress: &'a Progress,
+    pub(super) domain: Domain,
+    pub(super) records: Vec<Record>,
+    /// The bounds of [`Guess::others`].
+    pub(super) bounds: Vec<[f64; 2]>,
+    /// The resistance of a bunch, were all alike: the scale of the distribution's unknowns.
+    bunch_ohm: f64,
+    /// The least G_1 and ΔG_max, once the Weibull fit has set them.
+    pub(super) limits_s: [f64; 2],
+    pub(super) iterations: u64,
+}
+
+/// A finished search.
+pub(super) struct Found<'a> {
+    pub(super) search: Search<'a>,
+    pub(super) best: Guess,
+}
+
+pub(super) fn search<'a>(
+    tables: &'a Tables,
+    discharges: &'a [Discharge],
+    settings: &'a Settings,
+    progress: &'a Progress,
+) -> Result<Found<'a>, Error> {
+    discharges.iter().try_for_each(|discharge| discharge.check(tables, settings.capacity_ah))?;
+    let domain = Domain::new(tables, discharges);
+    let run = |fitted| Search::new(tables, discharges, settings, progress, domain, fitted)?.run();
+    if !settings.fit_beta {
+        return run([false; 2]);
+    }
+    let found = run(domain.lacking)?;
+    if domain.lacking == domain.differ {
+        return Ok(found);
+    }
+    let corrected = run(domain.differ)?;
+    Ok(if corrected.best.errors.mean_square < WORTH_CORRECTING * found.best.errors.mean_square {
+        corrected
+    } else {
+        found
+    })
+}
+
+/// The least capacity that gives every discharge's charge.
+fn least_capacity_ah(discharges: &[Discharge]) -> f64 {
+    discharges.iter().map(|discharge| discharge.delivered_ah() / discharge.soc).fold(0.0, f64::max)
+}
+
+impl<'a> Search<'a> {
+    fn new(
+        tables: &'a Tables,
+        discharges: &'a [Discharge],
+        settings: &'a Settings,
+        progress: &'a Progress,
+        domain: Domain,
+        fitted_beta: [bool; 2],
+    ) -> Result<Self, Error> {
+        let least_ah = least_capacity_ah(discharges);
+        let range_ah = [0.8 * least_ah, 1.5 * least_ah.max(tables.cell.capacity_ah)];
+        let mut bounds = vec![settings.capacity_ah.map_or(range_ah, |ah| [ah; 2]).map(f64::ln)];
+        bounds.extend([0, 1].map(|k| if fitted_beta[k] { beta::BOUNDS[k] } else { [0.0; 2] }));
+        bounds.extend(discharges.iter().map(|discharge| match discharge.series_resistance {
+            SeriesResistance::Known(ohm) => [ohm; 2],
+            SeriesResistance::Fitted => [0.0, f64::INFINITY],
+        }));
+        let capacity_ah = settings.capacity_ah.unwrap_or(least_ah.max(tables.cell.capacity_ah));
+        let record = |(discharge, series): (&Discharge, &[f64; 2])| {
+            Record::new(tables, points(discharge), &domain, [discharge.soc, capacity_ah, series[0]])
+        };
+        let records: Vec<Record> = discharges.iter().zip(&bounds[SERIES..]).map(record).collect();
+        let rows =
+            records.iter().flat_map(|r| &r.points).filter(|point| point.weight > 0.0).count();
+        if rows < settings.bunches.max(3) + bounds.len() + 2 {
+            return Err(Error::TooFewRows { rows, bunches: settings.bunches });
+        }
+        let (bunch_ohm, limits_s, iterations) = (0.0, [0.0; 2], 0);
+        Ok(Self {
+            tables,
+            discharges,
+            settings,
+            progress,
+            domain,
+            records,
+            bounds,
+            bunch_ohm,
+            limits_s,
+            iterations,
+        })
+    }
+
+    fn run(mut self) -> Result<Found<'a>, Error> {
+        let Settings { method, bunches, delta_g_max_s, .. } = *self.settings;
+        let weibull = self.weibull();
+        let conductance_s = weibull.shape.conductances(bunches, &weibull.unknowns);
+        let mean_s = conductance_s.iter().sum::<f64>() / bunches as f64;
+        self.limits_s = [LEAST_CONDUCTANCE * mean_s, delta_g_max_s.unwrap_or(STEP_LIMIT * mean_s)];
+        let best = match method {
+            Method::Weibull => weibull,
+            Method::FreeFromWeibull => self.free(&conductance_s, weibull.others),
+            Method::Free => {
+                let others = self.starting_others();
+                let share = |i: usize| 0.5 + (i as f64 + 0.5) / bunches as f64;
+                let uniform: Vec<f64> = (0..bunches).map(|i| share(i) / self.bunch_ohm).collect();
+                self.free(&uniform, others)
+            }
+        };
+        if best.errors.mean_square.is_finite() {
+            Ok(Found { search: self, best })
+        } else {
+            Err(Error::NotFinite)
+        }
+    }
+
+    /// Starting values of the other unknowns. With one bunch the voltage is linear in R, so the
+    /// first half of each discharge gives `bunch_ohm` and the series resistances directly.
+    fn starting_others(&mut self) -> Vec<f64> {
+        let mut others: Vec<f64> = self.bounds.iter().map(|bounds| bounds[0]).collect();
+        others[BETA..SERIES].fill(0.0);
+        let capacity_ah = 1.03 * least_capacity_ah(self.discharges);
+        others[CAPACITY] = self.settings.capacity_ah.unwrap_or(capacity_ah).ln();
+        let one_c_a = self.tables.cell.nominal_capacity_ah;
+        // No cell drops less than a millivolt at 1C.
+        let table_ohm = hf_ohm(self.tables, 25.0, -one_c_a).max(1e-3 / one_c_a);
+        let (mut cell_ohm, conductance_s) = (Vec::new(), [table_ohm.recip()]);
+        for (k, record) in self.records.iter().enumerate() {
+            let trial = trial(&conductance_s, &others);
+            let (residuals, jacobian) = record.jacobian(&trial, others[SERIES + k]);
+            let loaded = || (0..residuals.len() / 2).filter(|&row| record.points[row].weight > 0.0);
+            let per_ohm = |row: usize| -jacobian[(0, row)] / (table_ohm * table_ohm);
+            let excess_ohm = median(loaded().map(|row| -residuals[row] / per_ohm(row)));
+            let total_ohm = (table_ohm + excess_ohm.unwrap_or(0.0)).max(0.1 * table_ohm);
+            if self.discharges[k].series_resistance == SeriesResistance::Fitted {
+                let own_ohm = table_ohm.min(0.5 * total_ohm);
+                let beta =
+                    median(loaded().map(|row| per_ohm(row) / record.points[row].sample.current_a));
+                others[SERIES + k] = (total_ohm - own_ohm) * beta.unwrap_or(1.0);
+                cell_ohm.push(own_ohm);
+            } else {
+                cell_ohm.push(total_ohm);
+            }
+        }
+        self.bunch_ohm = self.settings.bunches as f64 * median(cell_ohm).unwrap_or(table_ohm);
+        others
+    }
+
+    /// The Weibull fit, from the charge delivered and, if that is well short, from the tables'
+    /// capacity too.
+    fn weibull(&mut self) -> Guess {
+        let mut others = self.starting_others();
+        let unknowns = vec![0.5 * self.bunch_ohm, 0.7 * self.bunch_ohm, 0.5];
+        let mut best =
+            self.settle(self.guess(Shape::Weibull, unknowns.clone(), others.clone()), 0.0);
+        let tables_ah = self.tables.cell.capacity_ah;
+        if self.settings.capacity_ah.is_none() && tables_ah > 1.1 * others[CAPACITY].exp() {
+            others[CAPACITY] = tables_ah.ln();
+            let other = self.settle(self.guess(Shape::Weibull, unknowns, others), 0.0);
+            best = self.better(best, other);
+        }
+        self.refresh(&best);
+        match self.settings.method {
+            Method::Weibull => self.descend(&best, 0.0, 0.01 * FINE),
+            _ => best,
+        }
+    }
+
+    fn free(&mut self, conductance_s: &[f64], others: Vec<f64>) -> Guess {
+        let mut best = self.settle(self.guess(Shape::Free, increments(conductance_s), others), 1.0);
+        self.refresh(&best);
+        best = self.descend(&best, 0.0, FINE);
+        for _ in 0..RETRIES {
+            let Some(smaller) = self.without_slow_bunches(&best) else { break };
+            let settled = self.settle(smaller, 1.0);
+            if !self.improve(&mut best, &settled) {
+                break;
+            }
+        }
+        for _ in 0..RETRIES {
+            if self.settings.bunches < 3 || !best.unknowns[1..].contains(&0.0) {
+                break;
+            }
+            let parted = self.descend(&best, PARTING, ROUGH);
+            if !self.improve(&mut best, &parted) {
+                break;
+            }
+        }
+        match self.settings.smoothing {
+            0.0 => best,
+            weight => self.descend(&best, weight, FINE),
+        }
+    }
+
+    /// Rough stages, until the error and with it the penalty have stopped falling fast.
+    fn settle(&mut self, mut guess: Guess, smoothing: f64) -> Guess {
+        for _ in 0..4 {
+            let before = guess.errors.mean_square;
+            guess = self.descend(&guess, smoothing, ROUGH);
+            if guess.errors.mean_square > 0.5 * before {
+                break;
+            }
+        }
+        guess
+    }
+
+    /// Finishes `rival` and keeps the better. Says whether that gained more than chance would.
+    fn improve(&mut self, best: &mut Guess, rival: &Guess) -> bool {
+        let (before, rival) = (best.errors, self.descend(rival, 0.0, FINE));
+        *best = self.better(best.clone(), rival);
+        best.errors.mean_square < before.mean_square - before.unit.max(ROUGH * before.mean_square)
+    }
+
+    /// A cell with slow bunches behaves much like a smaller cell without them, and no gradient
+    /// leads from one to the other. This is that smaller cell, if it could give the charge and
+    /// there is any error left to explain.
+    fn without_slow_bunches(&self, guess: &Guess) -> Option<Guess> {
+        if self.settings.capacity_ah.is_some() || guess.errors.only_noise {
+            return None;
+        }
+        let count = self.settings.bunches;
+        let conductance_s = guess.shape.conductances(count, &guess.unknowns);
+        let slow = conductance_s.iter().filter(|&&g| SLOW * g < conductance_s[count / 2]).count();
+        let (least_ah, capacity_ah) =
+            (least_capacity_ah(self.discharges), guess.others[CAPACITY].exp());
+        let spare = ((1.0 - least_ah / capacity_ah) * count as f64).round() as usize;
+        let kept = &conductance_s[slow.min(spare)..];
+        if kept.len() == count {
+            return None;
+        }
+        let share = kept.len() as f64 / count as f64;
+        let spread = |i: usize| {
+            let place = i as f64 * (kept.len() - 1) as f64 / (count - 1) as f64;
+            let (low, high) =
+                (kept[place as usize], kept[(place.ceil() as usize).min(kept.len() - 1)]);
+            share * (low + place.fract() * (high - low))
+        };
+        let mut others = guess.others.clone();
+        others[CAPACITY] = (share * capacity_ah).max(1.01 * least_ah).ln();
+        Some(self.guess(
+            Shape::Free,
+            increments(&(0..count).map(spread).collect::<Vec<_>>()),
+            others,
+        ))
+    }
+
+    /// The guess with the lower cost under the weaker of their restraints.
+    fn better(&self, first: Guess, second: Guess) -> Guess {
+        let unit = first.errors.unit.min(second.errors.unit);
+        let penalty = Penalty { smoothing: 0.0, restraint: self.settings.restraint * unit };
+        let [a, b] = [&first, &second].map(|guess| {
+            let conductance_s = guess.shape.conductances(self.settings.bunches, &guess.unknowns);
+            0.5 * guess.errors.mean_square + penalty.cost(&conductance_s)
+        });
+        if b < a || a.is_nan() { second } else { first }
+    }
+
+    /// Reads the tables again where they depend on what has been found since.
+    fn refresh(&mut self, guess: &Guess) {
+        if self.tables.core_heating.is_none() && self.tables.hysteresis.is_none() {
+            return;
+        }
+        for (k, record) in self.records.iter_mut().enumerate() {
+            let others = &guess.others;
+            let known = [self.discharges[k].soc, others[CAPACITY].exp(), others[SERIES + k]];
+            *record = Record::new(self.tables, record.points.clone(), &self.domain, known);
+        }
+    }
+
+    fn objective(&self, shape: Shape, penalty: Penalty) -> Objective<'_> {
+        Objective { records: &self.records, shape, bunches: self.settings.bunches, penalty }
+    }
+
+    fn guess(&self, shape: Shape, unknowns: Vec<f64>, others: Vec<f64>) -> Guess {
+        let errors =
+            self.objective(shape, Penalty::default()).errors(&[&unknowns[..], &others].concat());
+        Guess { shape, unknowns, others, errors, stop: Stop::Converged }
+    }
+
+    /// One stage. Its penalty is weighed against the errors at `from`.
+    fn descend(&mut self, from: &Guess, smoothing: f64, tolerance: f64) -> Guess {
+        let ([least_s, step_s], shape) = (self.limits_s, from.shape);
+        let mut bounds = match shape {
+            Shape::Weibull => {
+                let ohm = [1e-3 * self.bunch_ohm, 1e3 * self.bunch_ohm];
+                vec![ohm, ohm, [0.02, 4.0]]
+            }
+            Shape::Free => {
+                [vec![[least_s, f64::INFINITY]], vec![[0.0, step_s]; self.settings.bunches - 1]]
+                    .concat()
+            }
+        };
+        bounds.extend(&self.bounds);
+        self.progress.stage(self.settings.method.name(), MOST_ITERATIONS);
+        let options = Options {
+            iterations: MOST_ITERATIONS,
+            tolerance,
+            damping: 1e-5,
+            progress: self.progress.clone(),
+            ..Options::default()
+        };
+        let penalty = Penalty {
+            smoothing: smoothing * from.errors.mean_square,
+            restraint: self.settings.restraint * from.errors.unit,
+        };
+        let start = [&from.unknowns[..], &from.others].concat();
+        let solution = solver::minimize(&self.objective(shape, penalty), &start, &bounds, &options);
+        self.iterations += solution.iterations;
+        let (unknowns, others) = solution.x.split_at(from.unknowns.len());
+        Guess { stop: solution.stop, ..self.guess(shape, unknowns.into(), others.into()) }
+    }
+}

@@ -4,6 +4,7 @@
 
 #![allow(dead_code)]
 
+mod ageing;
 mod color;
 mod figure;
 mod fit;
@@ -12,6 +13,7 @@ mod page;
 mod text;
 mod validation;
 
+pub use ageing::{ird_report, track_report};
 pub use fit::fit_report;
 pub use pack::{PackRun, pack_report};
 pub use validation::validation_report;

@@ -1,6 +1,7 @@
 //! The `cellfit` command line.
 
 mod commands;
+mod distributions;
 mod exporting;
 mod files;
 mod manifest;

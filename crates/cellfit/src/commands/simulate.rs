@@ -8,6 +8,7 @@ use cellfit_lab::Load;
 use cellfit_sim::{ModelKind, Runner, Sample};
 use cellfit_tables::Tables;
 
+use crate::distributions;
 use crate::files::{self, Outputs};
 use crate::reading::ReadArgs;
 use crate::running::{self, ROOM_C, StepArgs, Stream, TemperatureArgs};
@@ -16,7 +17,8 @@ use crate::terminal;
 const EXAMPLES: &str = "Examples:
   cellfit simulate out/tables.json drive.csv -o simulated.csv --soc 0.9
   cellfit simulate out/tables.json power.csv -o simulated.parquet --ambient -10 --stop-at-limits
-  cellfit simulate out/tables.json drive.csv -o simple.csv --model datasheet";
+  cellfit simulate out/tables.json drive.csv -o simple.csv --model datasheet
+  cellfit simulate aged/tables.json discharge.csv -o bunches.csv --model multibunch --per-bunch";
 
 /// Run a cell through a current or power profile
 #[derive(clap::Args)]
@@ -35,6 +37,9 @@ pub struct Args {
     /// The cell model
     #[arg(long, default_value = "tables", value_parser = running::model())]
     model: ModelKind,
+    /// Add each bunch's current and SOC, with --model multibunch
+    #[arg(long)]
+    per_bunch: bool,
     #[command(flatten)]
     given: TemperatureArgs,
     /// The cell's temperature at the start, with --ambient [default: the ambient]
@@ -56,7 +61,11 @@ pub fn run(args: &Args) -> Result<()> {
     let mut outputs = Outputs::sparing([&args.tables, &args.profile]);
     let names =
         [bdf::TIME, bdf::CURRENT, bdf::VOLTAGE, bdf::SURFACE_TEMPERATURE, bdf::POWER, "SOC / 1"];
-    let mut stream = Stream::create(&mut outputs, &args.output, &names.map(Field::float))?;
+    let per_bunch =
+        if args.per_bunch { distributions::bunch_headers(runner.model()) } else { Vec::new() };
+    let names = names.into_iter().chain(per_bunch.iter().map(String::as_str));
+    let fields: Vec<Field> = names.map(Field::float).collect();
+    let mut stream = Stream::create(&mut outputs, &args.output, &fields)?;
     let mut stopped_s = None;
     for row in args.steps.rows(&profile)? {
         let surrounding_c = given_c.or(row.temperature_c).unwrap_or(ROOM_C);
@@ -64,7 +73,11 @@ pub fn run(args: &Args) -> Result<()> {
             runner.step(row.time_s, row.demand, surrounding_c);
         let values = [row.time_s, current_a, voltage_v, temperature_c, current_a * voltage_v, soc];
         running::ensure_finite(&values, &args.profile, row.time_s)?;
-        stream.row(&values)?;
+        if args.per_bunch {
+            stream.row(&distributions::with_bunches(&values, runner.model()))?;
+        } else {
+            stream.row(&values)?;
+        }
         if at_limit && args.steps.stop_at_limits {
             stopped_s = Some(row.time_s);
             break;

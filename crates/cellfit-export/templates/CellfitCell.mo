@@ -1,35 +1,42 @@
 @ORIGIN@within;
 package CellfitCell "A battery cell as an equivalent circuit with look-up tables"
 
-  block Lookup "A table over SOC, temperature and current that holds its edge values"
+  block Lookup "A table over SOC and temperature that holds its edge values"
     parameter String fileName;
-    parameter String names[:] "One table of the file for each current";
-    parameter Real currents[size(names, 1)] "Rising, in amperes";
+    parameter String name;
+    input Real soc;
+    input Real T "In kelvin";
+    output Real y;
+  protected
+    Modelica.Blocks.Tables.CombiTable2Ds table(
+      tableOnFile = true,
+      fileName = fileName,
+      tableName = name,
+      verboseRead = false,
+      extrapolation = Modelica.Blocks.Types.Extrapolation.HoldLastPoint);
+  equation
+    table.u1 = soc;
+    table.u2 = T;
+    y = table.y;
+  end Lookup;
+
+  block CurrentLookup "The same over current too"
+    parameter String fileName;
+    parameter Integer n(min = 2);
+    parameter String names[n] "One table of the file for each current";
+    parameter Real currents[n] "Rising, in amperes";
     input Real soc;
     input Real T "In kelvin";
     input Real i "In amperes, positive on charge";
     output Real y;
   protected
-    parameter Integer n = size(names, 1);
-    Modelica.Blocks.Tables.CombiTable2Ds slices[n](
-      each tableOnFile = true,
-      each fileName = fileName,
-      tableName = names,
-      each verboseRead = false,
-      each extrapolation = Modelica.Blocks.Types.Extrapolation.HoldLastPoint);
-    Real upTo[n] "The result if the axis ended at each current";
+    Lookup slices[n](each fileName = fileName, name = names, each soc = soc, each T = T);
+    Real at[n];
   equation
-    for k in 1:n loop
-      slices[k].u1 = soc;
-      slices[k].u2 = T;
-    end for;
-    upTo[1] = slices[1].y;
-    for k in 2:n loop
-      upTo[k] = upTo[k - 1] + (slices[k].y - slices[k - 1].y)
-        * min(max((i - currents[k - 1]) / (currents[k] - currents[k - 1]), 0), 1);
-    end for;
-    y = upTo[n];
-  end Lookup;
+    at = slices.y;
+    y = at[1] + sum((at[k] - at[k - 1])
+      * min(max((i - currents[k - 1]) / (currents[k] - currents[k - 1]), 0), 1) for k in 2:n);
+  end CurrentLookup;
 
   model Cell "Current that flows into pin p charges the cell"
     extends Modelica.Electrical.Analog.Interfaces.OnePort;
@@ -44,8 +51,6 @@ package CellfitCell "A battery cell as an equivalent circuit with look-up tables
     Real soc_surface "The tables are read at it";
     Real v_open "OCV at the surface SOC, with hysteresis";
 @DECLARATIONS@  protected
-    Lookup ocv_mean(@OCV@,
-      soc = soc, T = T_core, i = i);
 @LOOKUPS@@INITIAL@  equation
     der(soc) = i / (3600 * capacity_ah);
 @EQUATIONS@  end Cell;

@@ -89,7 +89,7 @@ def _read(table: Any, point: list[Any]) -> Any:
     """A table at a point, holding its edge values."""
     if not isinstance(table, dict):
         return pybamm.Scalar(table)
-    used = [(table[key], at) for key, at in zip(AXES, point) if len(table.get(key, [])) > 1]
+    used = [(table[key], point[k]) for k, key in enumerate(AXES) if len(table.get(key, [])) > 1]
     values = np.squeeze(np.array(table["values"], dtype=float))
     if not used:
         return pybamm.Scalar(float(values))

@@ -10,30 +10,28 @@ use crate::grid;
 use crate::quantity::{self, Quantity};
 use crate::text::{Origin, fill, number, numbers};
 
+const AT_MEAN: &str = "soc = soc, T = T_core";
+
 /// `CellfitCell.mo` and `tables.txt`.
 pub(crate) fn files(tables: &Tables, origin: &Origin) -> Vec<File> {
     let mut data =
         format!("#1\n{}# Rows are SOC (u1); columns are kelvin (u2).\n", origin.comment("#"));
-    let mut lookups = String::new();
+    let mut lookups = lookup("ocv_mean", &Quantity::Ocv.name(), &tables.ocv_v, AT_MEAN);
     for (quantity, table) in quantity::all(tables) {
         let name = quantity.name();
         data.extend(slices(&name, table).into_iter().map(|(name, i)| matrix(&name, table, i)));
-        let (soc, temperature) = match quantity {
-            Quantity::Entropic => ("soc", "T_surface"),
-            Quantity::ModeGain(_) | Quantity::ModeTimeConstant(_) => ("soc", "T_core"),
-            _ => ("soc_surface", "T_core"),
+        let point = match quantity {
+            Quantity::Entropic => "soc = soc, T = T_surface",
+            Quantity::ModeGain(_) | Quantity::ModeTimeConstant(_) => AT_MEAN,
+            _ => "soc = soc_surface, T = T_core",
         };
-        let source = source(&name, table);
-        lookups += &format!(
-            "    Lookup {name}({source},\n      soc = {soc}, T = {temperature}, i = i);\n"
-        );
+        lookups += &lookup(&name, &name, table, point);
     }
     let model = Model::new(tables);
     let values = [
         ("ORIGIN", &*origin.comment("//")),
         ("CAPACITY", &number(tables.cell.capacity_ah)),
         ("ONE_C", &number(tables.cell.nominal_capacity_ah)),
-        ("OCV", &source(&Quantity::Ocv.name(), &tables.ocv_v)),
         ("LOOKUPS", &lookups),
         ("DECLARATIONS", &model.declarations),
         ("INITIAL", model.initial),
@@ -63,11 +61,18 @@ fn matrix(name: &str, table: &Table, current_a: f64) -> String {
     text
 }
 
-/// The parameters of a `Lookup`.
-fn source(name: &str, table: &Table) -> String {
+/// Declares the block `component`, which reads the table `name` at `point`.
+fn lookup(component: &str, name: &str, table: &Table, point: &str) -> String {
+    if table.axes().current_a.is_empty() {
+        return format!(
+            "    Lookup {component}(fileName = fileName, name = \"{name}\", {point});\n"
+        );
+    }
     let (names, currents): (Vec<_>, Vec<_>) = slices(name, table).into_iter().unzip();
     format!(
-        "fileName = fileName,\n      names = {{\"{}\"}},\n      currents = {{{}}}",
+        "    CurrentLookup {component}(fileName = fileName, {point}, i = i, n = {},\n      \
+         names = {{\"{}\"}},\n      currents = {{{}}});\n",
+        names.len(),
         names.join("\", \""),
         numbers(currents, ", "),
     )

@@ -11,6 +11,8 @@ use crate::grid::{self, ROOM_C};
 use crate::reduce::live;
 use crate::text::{Origin, number, numbers};
 
+const BOTH: &str = "soc, T_cell";
+
 /// `cell.yaml`, for tables without a current axis whose OCV depends on SOC alone.
 pub(crate) fn files(tables: &Tables, origin: &Origin) -> Vec<File> {
     let hysteresis = tables.hysteresis.as_ref();
@@ -24,13 +26,15 @@ pub(crate) fn files(tables: &Tables, origin: &Origin) -> Vec<File> {
         thermal(tables),
     );
     let magnitude_v = hysteresis.map_or(0.0.into(), |hysteresis| hysteresis.magnitude_v.clone());
-    text += &function("ocv", "soc", &expression(&tables.ocv_v));
-    text += &function("M_hyst", "soc", &expression(&magnitude_v));
-    text += &function("R0", "soc, T_cell", &expression(&above_zero(&tables.r_s_ohm)));
+    text += &entry("ocv", &function(&tables.ocv_v, "soc"));
+    text += &entry("M_hyst", &function(&magnitude_v, "soc"));
+    text += &entry("R0", &function(&above_zero(&tables.r_s_ohm), BOTH));
     for (k, branch) in (1..).zip(live(tables)) {
-        let (r_ohm, tau_s) = (expression(&above_zero(&branch.r_ohm)), expression(&branch.tau_s));
-        text += &function(&format!("R{k}"), "soc, T_cell", &r_ohm);
-        text += &function(&format!("C{k}"), "soc, T_cell", &format!("{tau_s} / {r_ohm}"));
+        let (r_ohm, tau_s) =
+            (function(&above_zero(&branch.r_ohm), BOTH), function(&branch.tau_s, BOTH));
+        let ratio = format!("(lambda tau, r: lambda {BOTH}: tau({BOTH}) / r({BOTH}))");
+        text += &entry(&format!("R{k}"), &r_ohm);
+        text += &entry(&format!("C{k}"), &format!("{ratio}(\n{tau_s},\n{r_ohm})"));
     }
     vec![File::new("cell.yaml", text)]
 }
@@ -60,26 +64,36 @@ fn thermal(tables: &Tables) -> String {
     )
 }
 
-fn function(key: &str, arguments: &str, body: &str) -> String {
-    format!("{key}: !eval |\n  lambda {arguments}: {body}\n")
+fn entry(key: &str, python: &str) -> String {
+    let lines: String = python.lines().map(|line| format!("  {line}\n")).collect();
+    format!("{key}: !eval |\n{lines}")
 }
 
-/// The table as a Python expression in `soc` and `T_cell`, which may be arrays.
-fn expression(table: &Table) -> String {
+/// The table as a Python function of `arguments`, which may be arrays. An outer lambda makes the
+/// arrays once, and `np.interp` holds the edges.
+fn function(table: &Table, arguments: &str) -> String {
     let axes = table.axes();
     let soc = grid::or_else(&axes.soc, [0.0, 1.0]);
-    let nodes = numbers(soc.iter().copied(), ", ");
-    let row = |t: f64| numbers(soc.iter().map(|&z| table.at(z, t, 0.0)), ", ");
+    let array = |values: &[f64]| format!("np.array([{}])", numbers(values.iter().copied(), ", "));
+    let row = |&t: &f64| soc.iter().map(|&z| table.at(z, t, 0.0)).collect::<Vec<_>>();
     if axes.temperature_c.is_empty() {
-        return format!("np.interp(\n    soc, ({nodes}),\n    ({}))", row(ROOM_C));
+        let (socs, values) = (array(&soc), array(&row(&ROOM_C)));
+        return format!(
+            "(lambda socs, values: lambda {arguments}: np.interp(soc, socs, values))(\n  \
+             {socs},\n  {values})"
+        );
     }
-    // A sum over the temperatures, each weighted by its hat function; `np.interp` holds the edges.
-    let rows: String =
-        axes.temperature_c.iter().map(|&t| format!("      ({}),\n", row(t))).collect();
-    let kelvin = numbers(grid::kelvin(&axes.temperature_c), ", ");
+    // The rows of all temperatures stand end to end, so that a fractional index finds a value.
+    let rows = axes.temperature_c.iter().map(|t| format!("    {},\n", numbers(row(t), ", ")));
+    let (m, n) = (soc.len(), axes.temperature_c.len());
     format!(
-        "sum(\n    np.interp(T_cell, ({kelvin}), hat)\n    * np.interp(soc, ({nodes}), row)\n    \
-         for hat, row in zip(np.eye({}), (\n{rows}    )))",
-        axes.temperature_c.len(),
+        "(lambda socs, kelvins, values, index: lambda {arguments}: (\n    \
+         z := np.interp(soc, socs, index[:{m}]), t := np.interp(T_cell, kelvins, index[:{n}]), k := t // 1,\n    \
+         (k + 1 - t) * np.interp({m} * k + z, index, values)\n    \
+         + (t - k) * np.interp({m} * (k + 1) + z, index, values))[-1])(\n  \
+         {},\n  {},\n  np.array([\n{}  ]),\n  np.arange({m}.0 * {n}))",
+        array(&soc),
+        array(&grid::kelvin(&axes.temperature_c)),
+        rows.collect::<String>(),
     )
 }

@@ -1,6 +1,6 @@
 //! `cellfit export`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use cellfit_export::{Options, Target};
@@ -73,7 +73,7 @@ pub fn run(args: &Args) -> Result<()> {
         )?;
     }
     let plain = args.tables.with_file_name("tables-plain.json");
-    if extensions(&export.tables) != extensions(&tables) && plain.is_file() {
+    if extensions(&export.tables) != extensions(&tables) && is_twin(&plain, &tables) {
         terminal::print(format_args!(
             "{} was fitted without extensions and may suit this target better: export it too, \
              and compare the two exported-tables.json with `cellfit validate`.",
@@ -81,6 +81,12 @@ pub fn run(args: &Args) -> Result<()> {
         ))?;
     }
     Ok(())
+}
+
+/// Whether the table file at `path` comes from the same fit as `tables`.
+fn is_twin(path: &Path, tables: &Tables) -> bool {
+    let same = |other: Tables| other.provenance.is_some() && other.provenance == tables.provenance;
+    files::read_tables(path).is_ok_and(same)
 }
 
 fn extensions(tables: &Tables) -> [bool; 3] {

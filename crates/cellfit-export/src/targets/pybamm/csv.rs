@@ -1,7 +1,7 @@
 //! Tables in the CSV layout of PyBaMM's example set.
 //!
-//! Every axis gains a node beyond each end that repeats the edge value, so that PyBaMM's linear
-//! extrapolation holds that value.
+//! Every axis gains a node far beyond each end that repeats the edge value, so that PyBaMM never
+//! extrapolates.
 
 use cellfit_tables::{Table, Tables};
 
@@ -35,10 +35,8 @@ pub(super) fn files(tables: &Tables, entropic: Option<&Table>) -> Result<Vec<Fil
 }
 
 fn guarded(axis: &[f64]) -> Vec<f64> {
-    match axis {
-        [first, .., last] => [&[first.floor() - 1.0], axis, &[last.ceil() + 1.0]].concat(),
-        _ => vec![0.0, 1.0],
-    }
+    let far = axis.iter().fold(1e5, |far: f64, node| far.max(2.0 * node.abs()));
+    [&[-far], axis, &[far]].concat()
 }
 
 fn circuit(name: &str, header: &str, table: &Table) -> File {

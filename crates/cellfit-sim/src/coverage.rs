@@ -4,8 +4,8 @@ use cellfit_tables::{Probe, Table, Tables};
 
 use crate::Warning;
 
-/// A row is under load above this C-rate; at rest the resistances hardly matter.
-const LOADED_C_RATE: f64 = 0.02;
+/// A row is under load above this C-rate; below it the resistances hardly matter.
+const LOADED_C_RATE: f64 = 0.1;
 /// A smaller share of unmeasured rows is not worth a warning.
 const NOTABLE_SHARE: f64 = 0.02;
 

@@ -42,15 +42,30 @@ pub struct Member<'a> {
     pub r_th_scale: f64,
 }
 
-impl<'a> Member<'a> {
-    /// The cell, at rest.
-    pub(super) fn cell(&self) -> Cell<'a> {
-        Cell::scaled(self.tables, self.soc, self.capacity_scale, self.resistance_scale)
-    }
-
+impl Member<'_> {
     /// Its capacity.
     pub fn capacity_ah(&self) -> f64 {
         self.capacity_scale * self.tables.cell.capacity_ah
+    }
+}
+
+/// Makes cells, which share their packed tables.
+#[derive(Default)]
+pub(super) struct Templates<'a>(Vec<(&'a Tables, Cell<'a>)>);
+
+impl<'a> Templates<'a> {
+    pub(super) fn of(&mut self, tables: &'a Tables) -> &Cell<'a> {
+        let known = self.0.iter().position(|(known, _)| std::ptr::eq(*known, tables));
+        let index = known.unwrap_or_else(|| {
+            self.0.push((tables, Cell::template(tables)));
+            self.0.len() - 1
+        });
+        &self.0[index].1
+    }
+
+    /// A member's cell, at rest.
+    pub(super) fn cell(&mut self, member: &Member<'a>) -> Cell<'a> {
+        self.of(member.tables).sibling(member.soc, member.capacity_scale, member.resistance_scale)
     }
 }
 

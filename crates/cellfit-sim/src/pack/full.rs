@@ -2,18 +2,36 @@
 
 use rayon::prelude::*;
 
+use super::design::Templates;
 use super::network::{Network, Rounds};
 use super::{Cells, Design, Solved};
 use crate::{Cell, Demand, Equivalent, Model};
 
-/// The cells that one thread takes at a time. A smaller pack is not worth waking another for.
-const BATCH: usize = 512;
+/// The cells that are prepared together: enough to overlap, and few enough to stay in the cache.
+const BATCH: usize = 24;
+/// The batches that a thread takes at least. A smaller pack is not worth waking another for.
+const LEAST_BATCHES: usize = 32;
 
 /// A cell as the network sees it.
 #[derive(Debug, Clone, Copy)]
 struct Tangent {
     at_a: f64,
     line: Equivalent,
+}
+
+impl Tangent {
+    /// How far the line must be followed to reach a current.
+    #[inline(always)]
+    fn reach_v(&self, current_a: f64) -> f64 {
+        ((current_a - self.at_a) * self.line.r_ohm).abs()
+    }
+}
+
+/// The furthest that any tangent must be followed.
+#[inline(always)]
+fn reach_v(tangents: &[Tangent], current_a: &[f64]) -> f64 {
+    let reaches = tangents.iter().zip(current_a).map(|(tangent, &i)| tangent.reach_v(i));
+    reaches.fold(0.0, |most, reach_v| if reach_v > most { reach_v } else { most })
 }
 
 pub(super) struct Full<'a> {
@@ -23,7 +41,8 @@ pub(super) struct Full<'a> {
 
 impl<'a> Full<'a> {
     pub(super) fn new(design: &Design<'a>) -> Self {
-        let cells: Vec<Cell> = design.cells().iter().map(|member| member.cell()).collect();
+        let mut templates = Templates::default();
+        let cells: Vec<Cell> = design.cells().iter().map(|member| templates.cell(member)).collect();
         let line = Equivalent { source_v: 0.0, r_ohm: 0.0 };
         Self { tangents: vec![Tangent { at_a: 0.0, line }; cells.len()], cells }
     }
@@ -36,60 +55,73 @@ impl<'a> Full<'a> {
         network: &mut Network,
         state: &mut Cells,
     ) -> Solved {
-        let Cells { current_a, soc, voltage_v, temperature_c } = state;
-        network.scatter(guess_a, current_a);
+        network.scatter(guess_a, &mut state.current_a);
         let (mut rounds, mut share) = (Rounds::new(), None);
         let (pack, pack_a) = loop {
-            each(&mut self.cells, &mut self.tangents, |k, cell, tangent| {
-                let way_a = current_a[k] - tangent.at_a;
-                let at_a = share.map_or(current_a[k], |share| tangent.at_a + share * way_a);
-                if share.is_none() || (way_a * tangent.line.r_ohm).abs() > 0.1 * Rounds::REACH_V {
-                    let line = cell.prepare::<true>(dt_s, at_a, temperature_c[k]);
-                    *tangent = Tangent { at_a, line };
-                }
-            });
+            self.prepare(dt_s, share, state);
             let pack = network.gather(self.tangents.iter().map(|tangent| tangent.line));
             let pack_a = demand.current_a(pack);
-            network.scatter(pack_a, current_a);
-            let followed = self.tangents.iter().zip(&*current_a);
-            let reach_v =
-                followed.map(|(t, current_a)| ((current_a - t.at_a) * t.line.r_ohm).abs());
-            share = rounds.next(reach_v.fold(0.0, |most, v| if v > most { v } else { most }));
+            network.scatter(pack_a, &mut state.current_a);
+            share = rounds.next(reach_v(&self.tangents, &state.current_a));
             if share.is_none() {
                 break (pack, pack_a);
             }
         };
-        each(&mut self.cells, soc, |k, cell, soc| {
-            cell.commit(current_a[k]);
-            *soc = cell.soc();
+        let Cells { current_a, soc, voltage_v, .. } = state;
+        batches(&mut self.cells, soc, |first, cells, soc| {
+            for ((cell, soc), &current_a) in cells.iter_mut().zip(soc).zip(&current_a[first..]) {
+                cell.commit(current_a);
+                *soc = cell.soc();
+            }
         });
-        for ((voltage_v, tangent), &current_a) in
-            voltage_v.iter_mut().zip(&self.tangents).zip(&*current_a)
+        for ((voltage_v, tangent), &i) in voltage_v.iter_mut().zip(&self.tangents).zip(&*current_a)
         {
-            *voltage_v = tangent.line.voltage_v(current_a);
+            *voltage_v = tangent.line.voltage_v(i);
         }
         Solved { pack, current_a: pack_a, settled: rounds.settled() }
     }
 
+    /// Takes every tangent at the cell's current in `state`. With a `share`, only batches that are
+    /// far from those currents go that share of the way there.
+    fn prepare(&mut self, dt_s: f64, share: Option<f64>, state: &Cells) {
+        batches(&mut self.cells, &mut self.tangents, |first, cells, tangents| {
+            let (current_a, temperature_c) =
+                (&state.current_a[first..], &state.temperature_c[first..]);
+            if share.is_some() && reach_v(tangents, current_a) < 0.1 * Rounds::REACH_V {
+                return;
+            }
+            for ((cell, &to_a), &cell_c) in cells.iter_mut().zip(current_a).zip(temperature_c) {
+                let at_a =
+                    share.map_or(to_a, |share| cell.trial_a() + share * (to_a - cell.trial_a()));
+                cell.aim(dt_s, at_a, cell_c);
+            }
+            Cell::prepare(cells);
+            for (cell, tangent) in cells.iter().zip(tangents) {
+                *tangent = Tangent { at_a: cell.trial_a(), line: cell.tangent() };
+            }
+        });
+    }
+
     pub(super) fn heat(&mut self, heat_w: &mut [f64]) {
-        each(&mut self.cells, heat_w, |_, cell, heat_w| *heat_w = cell.heat_w());
+        batches(&mut self.cells, heat_w, |_, cells, heat_w| {
+            cells.iter().zip(heat_w).for_each(|(cell, heat_w)| *heat_w = cell.heat_w());
+        });
     }
 }
 
-/// Calls `work` with each cell's index, the cell and its slot, on several threads in a large pack.
-fn each<'a, T: Send>(
+/// Calls `work` with each batch's first index, its cells and their slots; in a large pack, on
+/// several threads.
+fn batches<'a, T: Send>(
     cells: &mut [Cell<'a>],
     slots: &mut [T],
-    work: impl Fn(usize, &mut Cell<'a>, &mut T) + Sync,
+    work: impl Fn(usize, &mut [Cell<'a>], &mut [T]) + Sync,
 ) {
-    let batch = |(batch, (cells, slots)): (usize, (&mut [Cell<'a>], &mut [T]))| {
-        for (k, (cell, slot)) in cells.iter_mut().zip(slots).enumerate() {
-            work(batch * BATCH + k, cell, slot);
-        }
-    };
-    if cells.len() < 4 * BATCH {
-        batch((0, (cells, slots)));
+    let work =
+        |(k, (cells, slots)): (usize, (&mut [Cell<'a>], &mut [T]))| work(k * BATCH, cells, slots);
+    if cells.len() < 2 * LEAST_BATCHES * BATCH {
+        cells.chunks_mut(BATCH).zip(slots.chunks_mut(BATCH)).enumerate().for_each(work);
     } else {
-        cells.par_chunks_mut(BATCH).zip(slots.par_chunks_mut(BATCH)).enumerate().for_each(batch);
+        let batches = cells.par_chunks_mut(BATCH).zip(slots.par_chunks_mut(BATCH));
+        batches.enumerate().with_min_len(LEAST_BATCHES).for_each(work);
     }
 }

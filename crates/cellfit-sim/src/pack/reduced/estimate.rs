@@ -9,15 +9,16 @@
 //! ```
 //!
 //! The dynamic rule steps three guide cells with the mean current, at T_min, T_max and halfway.
-//! For each branch and surface-SOC mode a guide's step is x′ = a·x + b + c·I. Every cell
+//! For R_s, each branch and each surface-SOC mode a guide's step is x′ = a·x + b + c·I. Every cell
 //! keeps its own x, and takes a, b and c from the parabolas through the guides' values over r_T.
 
 use cellfit_tables::{Probe, Tables};
 
+use super::piece::Piece;
 use crate::cell::Lag;
 use crate::pack::network::{Network, Rounds};
 use crate::pack::{Cells, Design, Rule, range};
-use crate::{Cell, Datasheet, Equivalent, Model, equations};
+use crate::{Cell, Datasheet, Equivalent, equations};
 
 /// The sum of a cell's resistances.
 pub(super) fn settled_ohm(tables: &Tables, soc: f64, temperature_c: f64, current_a: f64) -> f64 {
@@ -87,8 +88,9 @@ pub(super) struct Estimates<'a> {
     base: &'a Tables,
     /// Cold, middle and hot; none under the linear rule.
     guides: Option<[Cell<'a>; 3]>,
-    /// Each cell's tables, and its place on their OCV.
-    ocv: Vec<(&'a Tables, Probe)>,
+    /// Each cell's OCV at its surface SOC, and at its mean SOC.
+    ocv: Vec<Piece<'a>>,
+    mean_ocv: Vec<Piece<'a>>,
     /// Each cell's resistances over the base tables'.
     resistance_scale: Vec<f64>,
     /// The guides' capacity over each cell's.
@@ -109,23 +111,30 @@ pub(super) struct Estimates<'a> {
 }
 
 impl<'a> Estimates<'a> {
-    pub(super) fn new(design: &Design<'a>, base: &'a Tables, rule: Rule) -> Self {
+    pub(super) fn new(
+        design: &Design<'a>,
+        base: &'a Tables,
+        template: &Cell<'a>,
+        rule: Rule,
+    ) -> Self {
         let (members, count) = (design.cells(), design.cells().len());
         let total_ah: f64 = members.iter().map(|member| member.capacity_ah()).sum();
         let soc = members.iter().map(|m| m.soc * m.capacity_ah()).sum::<f64>() / total_ah;
         let guide_ah = total_ah / count as f64;
-        let guide = Cell::scaled(base, soc, guide_ah / base.cell.capacity_ah, 1.0);
+        let guide = template.sibling(soc, guide_ah / base.cell.capacity_ah, 1.0);
         let base_ohm = Datasheet::resistance_ohm(base);
         let likeness = |tables: &Tables| match std::ptr::eq(tables, base) || base_ohm <= 0.0 {
             true => 1.0,
             false => Datasheet::resistance_ohm(tables) / base_ohm,
         };
+        let pieces = || members.iter().map(|member| Piece::new(&member.tables.ocv_v)).collect();
         let dynamic = rule == Rule::Dynamic;
         let lags = |n: usize| (0..n).filter(|_| dynamic).map(|_| Lines::new(count)).collect();
         let hysteretic = members.iter().filter(|_| dynamic && base.hysteresis.is_some());
         Self {
             base,
-            ocv: members.iter().map(|m| (m.tables, Probe::new(m.soc, 0.0, 0.0))).collect(),
+            ocv: pieces(),
+            mean_ocv: pieces(),
             resistance_scale: members
                 .iter()
                 .map(|m| m.resistance_scale * likeness(m.tables))
@@ -134,8 +143,8 @@ impl<'a> Estimates<'a> {
             guide_ah,
             soc_per_a: 0.0,
             x: vec![0.0; count],
-            branches: lags(guide.branches.len()),
-            modes: lags(guide.modes.len()),
+            branches: lags(guide.circuit.count()),
+            modes: lags(guide.modes.count()),
             hysteresis: hysteretic.map(|m| equations::initial_hysteresis(m.soc)).collect(),
             surface_soc: Lines::new(count),
             overvoltage: Lines::new(count),
@@ -161,8 +170,9 @@ impl<'a> Estimates<'a> {
         }
         if let Some(guides) = &mut self.guides {
             for (guide, temperature_c) in guides.iter_mut().zip([cold_c, middle_c, hot_c]) {
-                guide.equivalent(dt_s, mean_a, temperature_c);
+                guide.aim(dt_s, mean_a, temperature_c);
             }
+            Cell::prepare(guides);
             self.follow_guides(mean_a);
         } else {
             self.follow_extremes([cold_c, hot_c], cells);
@@ -176,20 +186,15 @@ impl<'a> Estimates<'a> {
     #[inline(always)]
     fn follow_guides(&mut self, mean_a: f64) {
         let Some(guides) = self.guides.as_ref().map(<[Cell; 3]>::each_ref) else { return };
-        let chord = Parabola::through(guides.map(|g| g.trial.r_s_ohm));
-        let slope = Parabola::through(guides.map(|g| g.trial.r_s_slope_ohm));
         let (x, scale) = (&self.x, &self.resistance_scale);
-        let lines = self.overvoltage.value.iter_mut().zip(&mut self.overvoltage.gain);
-        for ((value, gain), (&x, scale)) in lines.zip(x.iter().zip(scale)) {
-            *gain = scale * slope.at(x);
-            *value = (scale * chord.at(x) - *gain) * mean_a;
-        }
+        self.overvoltage.value.fill(0.0);
+        self.overvoltage.gain.fill(0.0);
         for (k, lags) in self.branches.iter_mut().enumerate() {
-            lags.prepare(guides.map(|g| g.branches[k]), mean_a, x, scale, &mut self.overvoltage);
+            lags.prepare(guides.map(|g| g.circuit.lag(k)), mean_a, x, scale, &mut self.overvoltage);
         }
         for (k, lags) in self.modes.iter_mut().enumerate() {
             let sum = &mut self.surface_soc;
-            lags.prepare(guides.map(|g| g.modes[k]), mean_a, x, &self.smallness, sum);
+            lags.prepare(guides.map(|g| g.modes.lag(k)), mean_a, x, &self.smallness, sum);
         }
     }
 
@@ -210,14 +215,17 @@ impl<'a> Estimates<'a> {
     /// Adds each cell's own OCV, as its tangent at the trial current.
     #[inline(always)]
     fn add_ocv(&mut self, temperature_c: &[f64]) {
-        let (line, over, surface) = (&mut self.voltage, &self.overvoltage, &self.surface_soc);
-        for (k, (tables, probe)) in self.ocv.iter_mut().enumerate() {
-            let (trial_a, soc_per_a) = (self.trial_a[k], surface.gain[k]);
-            probe.move_to(surface.value[k] + soc_per_a * trial_a, temperature_c[k], 0.0);
-            let (ocv_v, v_per_soc) = tables.ocv_v.read_with_soc_slope(probe);
-            let r_ohm = if v_per_soc > 0.0 { v_per_soc * soc_per_a } else { 0.0 };
-            line.value[k] = over.value[k] + ocv_v - r_ohm * trial_a;
-            line.gain[k] = over.gain[k] + r_ohm;
+        let count = self.ocv.len();
+        let [value, gain] =
+            [&mut self.voltage.value, &mut self.voltage.gain].map(|v| &mut v[..count]);
+        let (over, surface) = (&self.overvoltage, &self.surface_soc);
+        let [over_v, over_ohm, soc, soc_per_a, trial_a, temperature_c] =
+            [&over.value, &over.gain, &surface.value, &surface.gain, &self.trial_a, temperature_c]
+                .map(|column| &column[..count]);
+        for (k, piece) in self.ocv.iter_mut().enumerate() {
+            piece.follow(soc[k] + soc_per_a[k] * trial_a[k], temperature_c[k]);
+            value[k] = over_v[k] + piece.ocv_v(soc[k]);
+            gain[k] = over_ohm[k] + piece.v_per_soc * soc_per_a[k];
         }
     }
 
@@ -245,7 +253,7 @@ impl<'a> Estimates<'a> {
         let (Some(section), Some([_, guide, _])) = (&self.base.hysteresis, &self.guides) else {
             return;
         };
-        let (magnitude_v, sign) = (guide.trial.hysteresis_v, mean_a.signum());
+        let (magnitude_v, sign) = (guide.hysteresis_v(), mean_a.signum());
         let per_a = section.rate * self.soc_per_a;
         let decay = equations::decay(per_a * mean_a.abs(), 1.0);
         let lines = self.overvoltage.value.iter_mut().zip(&mut self.overvoltage.gain);
@@ -290,9 +298,9 @@ impl<'a> Estimates<'a> {
 
     /// Each cell's I·(V − OCV).
     pub(super) fn work(&mut self, cells: &Cells, work_w: &mut [f64]) {
-        for (k, ((tables, probe), work_w)) in self.ocv.iter_mut().zip(work_w).enumerate() {
-            probe.move_to(cells.soc[k], cells.temperature_c[k], 0.0);
-            *work_w = cells.current_a[k] * (cells.voltage_v[k] - tables.ocv_v.read(probe));
+        for (k, (piece, work_w)) in self.mean_ocv.iter_mut().zip(work_w).enumerate() {
+            piece.follow(cells.soc[k], cells.temperature_c[k]);
+            *work_w = cells.current_a[k] * (cells.voltage_v[k] - piece.ocv_v(cells.soc[k]));
         }
     }
 }

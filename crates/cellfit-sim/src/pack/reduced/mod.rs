@@ -11,10 +11,12 @@
 
 mod choice;
 mod estimate;
+mod piece;
 
 pub use choice::Departure;
 pub(super) use choice::departures;
 
+use super::design::Templates;
 use super::network::{Network, Rounds};
 use super::{Cells, Design, Rule, Solved, Topology};
 use crate::{Cell, Demand, Equivalent, Model};
@@ -23,34 +25,65 @@ use estimate::Estimates;
 /// In a step no longer than this, every cell's OCV keeps to its tangent at the mean current.
 const SHORT_S: f64 = 5.0;
 
-/// A cell that is simulated in detail.
-struct Representative<'a> {
+/// Where a cell that is simulated in detail is.
+struct Representative {
     index: usize,
     group: usize,
     branch: usize,
-    cell: Cell<'a>,
 }
 
 pub(super) struct Reduced<'a> {
     estimates: Estimates<'a>,
-    representatives: Vec<Representative<'a>>,
+    representatives: Vec<Representative>,
+    detailed: Vec<Cell<'a>>,
     parallel: usize,
     cells_in_branch: usize,
     vectors: pulp::Arch,
 }
 
+/// One step, whose loops over all cells are compiled for the widest vectors that the processor has.
+struct Step<'s, 'a> {
+    reduced: &'s mut Reduced<'a>,
+    dt_s: f64,
+    demand: Demand,
+    guess_a: f64,
+    network: &'s mut Network,
+    cells: &'s mut Cells,
+}
+
+impl pulp::WithSimd for Step<'_, '_> {
+    type Output = Solved;
+
+    #[inline(always)]
+    fn with_simd<S: pulp::Simd>(self, _: S) -> Solved {
+        let Self { reduced, dt_s, demand, guess_a, network, cells } = self;
+        let parallel = reduced.parallel as f64;
+        reduced.estimates.prepare(dt_s, guess_a / parallel, cells);
+        network.gather(reduced.estimates.lines());
+        let refined = dt_s <= SHORT_S || reduced.estimates.refine(guess_a, network, cells);
+        let solved = reduced.solve(dt_s, demand, guess_a, network, &cells.temperature_c);
+        network.scatter(solved.current_a, &mut cells.current_a);
+        reduced.estimates.commit(solved.current_a / parallel, cells);
+        reduced.commit_representatives(cells);
+        Solved { settled: solved.settled && refined, ..solved }
+    }
+}
+
 impl<'a> Reduced<'a> {
     pub(super) fn new(design: &Design<'a>, rule: Rule) -> Self {
         let base = choice::commonest_tables(design);
+        let mut templates = Templates::default();
+        let estimates = Estimates::new(design, base, templates.of(base), rule);
         let (parallel, strings) = (design.parallel(), design.topology() == Topology::Scm);
-        let representatives = choice::representatives(design, base).into_iter().map(|index| {
+        let chosen = choice::representatives(design, base);
+        let representatives = chosen.iter().map(|&index| {
             let group = if strings { 0 } else { index / parallel };
-            let cell = design.cells()[index].cell();
-            Representative { index, group, branch: index % parallel, cell }
+            Representative { index, group, branch: index % parallel }
         });
         Self {
-            estimates: Estimates::new(design, base, rule),
+            estimates,
             representatives: representatives.collect(),
+            detailed: chosen.iter().map(|&index| templates.cell(&design.cells()[index])).collect(),
             parallel,
             cells_in_branch: if strings { design.series() } else { 1 },
             vectors: pulp::Arch::new(),
@@ -69,21 +102,7 @@ impl<'a> Reduced<'a> {
         network: &mut Network,
         cells: &mut Cells,
     ) -> Solved {
-        // The loops over all cells are compiled for the widest vectors that the processor has.
-        self.vectors.dispatch(
-            #[inline(always)]
-            || {
-                self.estimates.prepare(dt_s, guess_a / self.parallel as f64, cells);
-                network.gather(self.estimates.lines());
-                let refined = dt_s <= SHORT_S || self.estimates.refine(guess_a, network, cells);
-                let mut solved = self.solve(dt_s, demand, guess_a, network, &cells.temperature_c);
-                solved.settled &= refined;
-                network.scatter(solved.current_a, &mut cells.current_a);
-                self.estimates.commit(solved.current_a / self.parallel as f64, cells);
-                self.commit_representatives(cells);
-                solved
-            },
-        )
+        self.vectors.dispatch(Step { reduced: self, dt_s, demand, guess_a, network, cells })
     }
 
     /// Steps 3 and 4.
@@ -98,12 +117,16 @@ impl<'a> Reduced<'a> {
         let (mut trial_a, mut rounds) = (guess_a, Rounds::new());
         let interconnect_ohm = network.branch_ohm / self.cells_in_branch as f64;
         loop {
+            for (place, cell) in self.representatives.iter().zip(&mut self.detailed) {
+                let (rest_a, share) = network.split(place.group, place.branch);
+                cell.aim(dt_s, rest_a + share * trial_a, temperature_c[place.index]);
+            }
+            Cell::prepare(&mut self.detailed);
             let mut pack = Equivalent { source_v: 0.0, r_ohm: network.pack_ohm };
-            for Representative { index, group, branch, cell } in &mut self.representatives {
-                let (rest_a, share) = network.split(*group, *branch);
-                let line =
-                    cell.prepare::<true>(dt_s, rest_a + share * trial_a, temperature_c[*index]);
-                let r_ohm = line.r_ohm + network.connection_ohm[*index] + interconnect_ohm;
+            for (place, cell) in self.representatives.iter().zip(&self.detailed) {
+                let ((rest_a, share), line) =
+                    (network.split(place.group, place.branch), cell.tangent());
+                let r_ohm = line.r_ohm + network.connection_ohm[place.index] + interconnect_ohm;
                 pack.source_v += line.source_v + r_ohm * rest_a;
                 pack.r_ohm += r_ohm * share;
             }
@@ -121,9 +144,8 @@ impl<'a> Reduced<'a> {
     #[inline(always)]
     fn commit_representatives(&mut self, cells: &mut Cells) {
         let rows = cells.voltage_v.chunks_mut(self.parallel);
-        for (representative, row) in self.representatives.iter_mut().zip(rows) {
-            let detailed_v = representative.cell.commit(cells.current_a[representative.index]);
-            let error_v = detailed_v - row[representative.branch];
+        for ((place, cell), row) in self.representatives.iter().zip(&mut self.detailed).zip(rows) {
+            let error_v = cell.commit(cells.current_a[place.index]) - row[place.branch];
             row.iter_mut().for_each(|voltage_v| *voltage_v += error_v);
         }
     }
@@ -131,7 +153,8 @@ impl<'a> Reduced<'a> {
     /// Each cell's work against its OCV, less what the representatives' branches store of theirs.
     pub(super) fn heat(&mut self, cells: &Cells, heat_w: &mut [f64]) {
         self.estimates.work(cells, heat_w);
-        let stored = self.representatives.iter().map(|r| heat_w[r.index] - r.cell.heat_w());
+        let stored = self.representatives.iter().zip(&self.detailed);
+        let stored = stored.map(|(place, cell)| heat_w[place.index] - cell.heat_w());
         let stored_w = stored.sum::<f64>() / self.representatives.len() as f64;
         heat_w.iter_mut().for_each(|heat_w| *heat_w -= stored_w);
     }

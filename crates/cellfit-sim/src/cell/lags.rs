@@ -1,0 +1,145 @@
+//! A set of first-order lags, τ·dx/dt = gain·I − x, whose gains and time constants are tables:
+//! the circuit's branches, or the modes of the surface SOC.
+
+use cellfit_tables::Table;
+
+use super::lanes::{Lanes, WIDTH};
+use super::stack::{CURRENT, Grid, Hints, Stack};
+
+/// The least slope of gain·I against I, as a share of the gain. A table in which R·I falls would
+/// otherwise give a pack a negative resistance to solve with.
+const LEAST_SLOPE: f64 = 0.05;
+
+/// The tables of some lags.
+#[derive(Debug)]
+pub(super) struct LagTables<'a> {
+    grid: Grid,
+    gain: Stack<'a>,
+    tau_s: Stack<'a>,
+    timing_varies: bool,
+}
+
+impl<'a> LagTables<'a> {
+    /// From each lag's gain and time constant. Without a time constant it follows at once.
+    pub(super) fn new(
+        lags: impl Iterator<Item = (&'a Table, Option<&'a Table>)>,
+        packed: bool,
+    ) -> Self {
+        let (gain, tau_s): (Vec<_>, Vec<_>) = lags.map(|(gain, tau_s)| (Some(gain), tau_s)).unzip();
+        let all: Vec<&Table> = gain.iter().chain(&tau_s).flatten().copied().collect();
+        let grid = Grid::new(&all, packed);
+        let timing_varies = tau_s.iter().flatten().any(|table| table.values().len() > 1);
+        Self { gain: Stack::new(gain, &grid), tau_s: Stack::new(tau_s, &grid), grid, timing_varies }
+    }
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+struct Block {
+    state: Lanes,
+    tau_s: Lanes,
+    decay: Lanes,
+    gain: Lanes,
+    /// The derivative of gain·I with respect to I.
+    slope: Lanes,
+}
+
+impl Block {
+    /// [`relax`](crate::equations::relax) towards `target`.
+    #[inline(always)]
+    fn towards(&self, target: Lanes) -> Lanes {
+        target + (self.state - target) * self.decay
+    }
+}
+
+/// One lag's coefficients in the prepared step.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Lag {
+    pub(crate) decay: f64,
+    pub(crate) gain: f64,
+    pub(crate) slope: f64,
+}
+
+/// The states of some lags, with their coefficients for the prepared step.
+#[derive(Debug, Clone)]
+pub(crate) struct Lags {
+    blocks: Vec<Block>,
+    count: usize,
+    scale: f64,
+    /// The step that the decays belong to; NaN before the first.
+    dt_s: f64,
+    hints: Hints,
+}
+
+impl Lags {
+    /// Lags at rest, whose gains are `scale` times those of their tables.
+    pub(super) fn new(tables: &LagTables, scale: f64) -> Self {
+        let count = tables.gain.lanes();
+        let blocks = vec![Block::default(); count.div_ceil(WIDTH)];
+        Self { blocks, count, scale, dt_s: f64::NAN, hints: Hints::default() }
+    }
+
+    pub(crate) fn count(&self) -> usize {
+        self.count
+    }
+
+    #[inline(always)]
+    pub(crate) fn lag(&self, index: usize) -> Lag {
+        let (block, k) = (&self.blocks[index / WIDTH], index % WIDTH);
+        Lag { decay: block.decay.0[k], gain: block.gain.0[k], slope: block.slope.0[k] }
+    }
+
+    /// Reads the tables at `[soc, temperature_c, current_a]`.
+    #[inline(always)]
+    pub(super) fn read(&mut self, tables: &LagTables, at: [f64; 3]) {
+        let point = tables.grid.locate(at, &mut self.hints);
+        for (k, block) in self.blocks.iter_mut().enumerate() {
+            let (gain, per_a) = tables.gain.read::<CURRENT>(&point, k);
+            block.gain = gain * self.scale;
+            block.slope = (gain + per_a * at[CURRENT]).at_least(gain * LEAST_SLOPE) * self.scale;
+            if tables.timing_varies || self.dt_s.is_nan() {
+                block.tau_s = tables.tau_s.read::<CURRENT>(&point, k).0;
+            }
+        }
+    }
+
+    /// Works out the decays of a step, unless they are those of the last.
+    #[inline(always)]
+    pub(super) fn set_step(&mut self, tables: &LagTables, dt_s: f64) {
+        if tables.timing_varies || dt_s != self.dt_s {
+            self.dt_s = dt_s;
+            for block in &mut self.blocks {
+                block.decay = block.tau_s.decay(dt_s);
+            }
+        }
+    }
+
+    /// The sum of the states after the step, and its derivative with respect to the current.
+    #[inline(always)]
+    pub(super) fn sum(&self, current_a: f64) -> (f64, f64) {
+        let (mut sum, mut slope) = <(Lanes, Lanes)>::default();
+        for block in &self.blocks {
+            sum = sum + block.towards(block.gain * current_a);
+            slope = slope + (Lanes::all(1.0) - block.decay) * block.slope;
+        }
+        (sum.sum(), slope.sum())
+    }
+
+    /// Takes the step that was prepared for `trial_a`, at `excess_a` more.
+    #[inline(always)]
+    pub(super) fn commit(&mut self, trial_a: f64, excess_a: f64) {
+        for block in &mut self.blocks {
+            block.state = block.towards(block.gain * trial_a + block.slope * excess_a);
+        }
+    }
+
+    /// Σ x²/gain: for branches, the heat in their resistors.
+    pub(super) fn loss(&self) -> f64 {
+        let loss = |block: &Block| {
+            let lanes = block.state.0.into_iter().zip(block.gain.0);
+            lanes
+                .map(|(state, gain)| if gain > 0.0 { state * state / gain } else { 0.0 })
+                .sum::<f64>()
+        };
+        self.blocks.iter().map(loss).sum()
+    }
+}

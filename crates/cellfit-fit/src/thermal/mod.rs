@@ -14,8 +14,6 @@ mod problem;
 #[cfg(test)]
 mod tests;
 
-use std::f64::consts::LN_10;
-
 use cellfit_lab::Series;
 use cellfit_tables::{Tables, Thermal};
 use rayon::prelude::*;
@@ -24,7 +22,7 @@ use serde::Serialize;
 use crate::characterize::{Campaign, Characterization};
 use crate::solver::{Dense, Options, Stop, minimize};
 use heat::Heated;
-use problem::Warming;
+use problem::{Warming, own};
 
 /// A record made for another purpose must warm the cell by this much.
 const ENOUGH_RISE_K: f64 = 2.0;
@@ -167,13 +165,7 @@ pub fn fit(tables: &Tables, tests: &[Test]) -> Result<ThermalFit, Error> {
         return Err(Error::NoTest);
     }
     let problem = Warming(&records);
-    let mut start = problem.start().to_vec();
-    let mut bounds = vec![[-4.0 * LN_10, 4.0 * LN_10], [-2.0 * LN_10, 7.0 * LN_10]];
-    for record in &records {
-        start.push(record.offset_k);
-        let known = record.offset_is_known;
-        bounds.push(if known { [record.offset_k; 2] } else { [f64::NEG_INFINITY, f64::INFINITY] });
-    }
+    let (start, bounds) = problem.start();
     let options = Options { tolerance: 1e-8, ..Options::default() };
     let solution = minimize(&Dense(&problem), &start, &bounds, &options);
     let x = &solution.x;
@@ -181,16 +173,17 @@ pub fn fit(tables: &Tables, tests: &[Test]) -> Result<ThermalFit, Error> {
     // Intervals wider than a factor of three each way, or errors as large as the rise, tell nothing.
     let largest_rise_k = records.iter().map(|record| record.rise_k).fold(0.0, f64::max);
     let sound = solution.at_bounds.is_empty() && rms_error_k < 0.25 * largest_rise_k;
-    let widths = problem.half_widths(x).filter(|widths| sound && widths.iter().all(|&w| w < 1.1));
+    let widths =
+        problem.half_widths(x, &bounds).filter(|widths| sound && widths.iter().all(|&w| w < 1.1));
     let widths = widths.ok_or(Error::Undetermined)?;
     let interval = |k: usize| Some([(x[k] - widths[k]).exp(), (x[k] + widths[k]).exp()]);
     let mut thermal = Thermal::new(x[0].exp(), x[1].exp());
     (thermal.r_th_interval_k_per_w, thermal.c_th_interval_j_per_k) = (interval(0), interval(1));
     let trace = |(k, (test, record)): (usize, (&Test, &Heated))| Trace {
         name: test.name.clone(),
-        offset_k: x[2 + k],
-        rms_error_k: Warming(std::slice::from_ref(record)).rms_k(&[x[0], x[1], x[2 + k]]),
-        points: problem::points(record, [x[0], x[1], x[2 + k]]),
+        offset_k: own(x, k)[2],
+        rms_error_k: Warming(std::slice::from_ref(record)).rms_k(&own(x, k)),
+        points: problem::points(record, own(x, k)),
     };
     let records = tests.iter().zip(&records).enumerate().map(trace).collect();
     Ok(ThermalFit { thermal, rms_error_k, stop: solution.stop, records })

@@ -79,7 +79,7 @@ fn the_intervals_cover_the_truth() {
 #[test]
 fn the_jacobian_matches_finite_differences() {
     let records = [1, 2].map(|seed| Heated::new(&cell(1.0), &square_wave(seed)).unwrap());
-    assert!(jacobian_error(&Warming(&records), &[-0.5, 6.5, 0.3, 1.0]) < 1e-6);
+    assert!(jacobian_error(&Warming(&records), &[-0.5, 6.5, 0.3, 0.2, 1.0, -0.4]) < 1e-6);
 }
 
 #[test]

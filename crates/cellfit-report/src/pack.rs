@@ -1,10 +1,9 @@
 //! The report of a pack's run: how far its cells drift apart, and which of them limit it.
 
-use cellfit_lab::extent;
 use cellfit_sim::Place;
 use cellfit_sim::pack::{Difference, Differences, Extreme, Method, Moment, Record, Topology};
 
-use crate::color::{BLUE, COLD_TO_HOT, GREY, INK, ORANGE};
+use crate::color::{BLUE, GREY, INK, ORANGE};
 use crate::figure::Figure;
 use crate::page::Page;
 use crate::text::{fixed, significant};
@@ -178,20 +177,11 @@ fn map(
     }
 }
 
-/// The cells where they are, coloured by temperature, and the sensors among them.
 fn layout(run: &PackRun) -> Figure {
-    let hottest_c = &run.record.by_cell().temperature_c;
-    let range = extent(hottest_c.iter().copied());
-    let mut figure = Figure::new("Cells and sensors", "x", "y").equal_axes().color_bar(
-        "highest temperature / °C",
-        COLD_TO_HOT,
-        range,
-    );
     let every = run.cell_positions.len().div_ceil(MOST_TILES * MOST_TILES).max(1);
-    for (&[x, y], &cell_c) in run.cell_positions.iter().zip(hottest_c).step_by(every) {
-        figure.dots("", COLD_TO_HOT.at(cell_c, range), [(x, y)]);
-    }
-    figure.rings("sensor", GREY, run.sensor_positions.iter().map(|&[x, y]| (x, y)));
+    let mut figure = Figure::new("Cells and sensors", "x", "y").equal_axes();
+    figure.rings("cell", GREY, run.cell_positions.iter().step_by(every).map(|&[x, y]| (x, y)));
+    figure.dots("sensor", ORANGE, run.sensor_positions.iter().map(|&[x, y]| (x, y)));
     figure
 }
 

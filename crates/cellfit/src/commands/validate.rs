@@ -12,6 +12,7 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use crate::files::{self, Outputs};
+use crate::manifest::Names;
 use crate::reading::ReadArgs;
 use crate::running::{self, TemperatureArgs};
 use crate::terminal;
@@ -65,7 +66,8 @@ pub fn run(args: &Args) -> Result<()> {
     if let Some(datasheet) = &mut datasheet {
         datasheet.thermal = datasheet.thermal.take().or_else(|| tables.thermal.clone());
     }
-    let score = |path: &PathBuf| score(args, path, &tables, datasheet.as_ref());
+    let names = Names::among(&args.files);
+    let score = |path: &PathBuf| score(args, path, &names.of(path), &tables, datasheet.as_ref());
     let mut records = Vec::new();
     for scored in args.files.par_iter().map(score).collect::<Vec<_>>() {
         let scored = scored?;
@@ -95,6 +97,7 @@ pub fn run(args: &Args) -> Result<()> {
 fn score(
     args: &Args,
     path: &Path,
+    name: &str,
     tables: &Tables,
     datasheet: Option<&Tables>,
 ) -> Result<Vec<Validation>> {
@@ -111,9 +114,8 @@ fn score(
         }
         conditions.model = model;
         let tables = datasheet.filter(|_| model == ModelKind::Datasheet).unwrap_or(tables);
-        let mut validation =
-            validate(tables, &path.display().to_string(), &reading.data, &conditions)
-                .with_context(|| args.tables.display().to_string())?;
+        let mut validation = validate(tables, name, &reading.data, &conditions)
+            .with_context(|| args.tables.display().to_string())?;
         validation.warnings.splice(0..0, reading.warnings.clone());
         scored.push(validation);
     }

@@ -4,7 +4,7 @@
 use cellfit_tables::Table;
 
 use super::lanes::{Lanes, WIDTH};
-use super::stack::{CURRENT, Grid, Hints, Stack};
+use super::stack::{Grid, Hints, Stack};
 
 /// The least slope of gain·I against I, as a share of the gain. A table in which R·I falls would
 /// otherwise give a pack a negative resistance to solve with.
@@ -90,14 +90,14 @@ impl Lags {
 
     /// Reads the tables at `[soc, temperature_c, current_a]`.
     #[inline(always)]
-    pub(super) fn read(&mut self, tables: &LagTables, at: [f64; 3]) {
+    pub(super) fn read(&mut self, tables: &LagTables, at @ [.., current_a]: [f64; 3]) {
         let point = tables.grid.locate(at, &mut self.hints);
         for (k, block) in self.blocks.iter_mut().enumerate() {
-            let (gain, per_a) = tables.gain.read::<CURRENT>(&point, k);
+            let (gain, per_a) = tables.gain.read(&point, k);
             block.gain = gain * self.scale;
-            block.slope = (gain + per_a * at[CURRENT]).at_least(gain * LEAST_SLOPE) * self.scale;
+            block.slope = (gain + per_a * current_a).at_least(gain * LEAST_SLOPE) * self.scale;
             if tables.timing_varies || self.dt_s.is_nan() {
-                block.tau_s = tables.tau_s.read::<CURRENT>(&point, k).0;
+                block.tau_s = tables.tau_s.read(&point, k).0;
             }
         }
     }

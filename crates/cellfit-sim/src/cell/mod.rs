@@ -21,17 +21,18 @@
 
 mod lags;
 mod lanes;
+mod patch;
 mod stack;
 
 use std::sync::Arc;
 
-use cellfit_tables::{Table, Tables};
+use cellfit_tables::Tables;
 
 use crate::equations::{self, relax};
 use crate::{Equivalent, Model};
 use lags::LagTables;
 pub(crate) use lags::{Lag, Lags};
-use stack::{Grid, Hints, SOC, Stack};
+pub(crate) use patch::Patch;
 
 /// A cell packs its tables after so many steps, when the work is likely to pay.
 const STEPS_UNPACKED: u32 = 100;
@@ -39,9 +40,6 @@ const STEPS_UNPACKED: u32 = 100;
 /// A cell's tables, arranged to be read together.
 #[derive(Debug)]
 struct Lookup<'a> {
-    ocv_grid: Grid,
-    /// The OCV, and the magnitude of the hysteresis.
-    ocv: Stack<'a>,
     /// R_s, then the branches.
     circuit: LagTables<'a>,
     modes: LagTables<'a>,
@@ -49,14 +47,9 @@ struct Lookup<'a> {
 
 impl<'a> Lookup<'a> {
     fn new(tables: &'a Tables, packed: bool) -> Arc<Self> {
-        let hysteresis = tables.hysteresis.iter().map(|section| &section.magnitude_v);
-        let open: Vec<&Table> = [&tables.ocv_v].into_iter().chain(hysteresis).collect();
-        let ocv_grid = Grid::new(&open, packed);
         let branches = tables.branches().map(|branch| (&branch.r_ohm, Some(&branch.tau_s)));
         let modes = tables.surface_soc.iter().flat_map(|surface| &surface.modes);
         Arc::new(Self {
-            ocv: Stack::new(open.into_iter().map(Some).collect(), &ocv_grid),
-            ocv_grid,
             circuit: LagTables::new([(&tables.r_s_ohm, None)].into_iter().chain(branches), packed),
             modes: LagTables::new(modes.map(|mode| (&mode.soc_per_a, Some(&mode.tau_s))), packed),
         })
@@ -99,8 +92,10 @@ pub struct Cell<'a> {
     /// R_s, as a branch that follows at once, and then the others.
     pub(crate) circuit: Lags,
     pub(crate) modes: Lags,
-    on_surface: Hints,
-    on_mean: Hints,
+    /// The OCV at the surface SOC, and at the mean.
+    ocv: [Patch<'a>; 2],
+    /// M, if there is hysteresis.
+    magnitude: Option<Patch<'a>>,
 }
 
 impl<'a> Cell<'a> {
@@ -139,8 +134,8 @@ impl<'a> Cell<'a> {
             trial: Trial::default(),
             circuit: Lags::new(&lookup.circuit, resistance),
             modes: Lags::new(&lookup.modes, 1.0 / capacity),
-            on_surface: Hints::default(),
-            on_mean: Hints::default(),
+            ocv: [(); 2].map(|()| Patch::new(&tables.ocv_v)),
+            magnitude: tables.hysteresis.as_ref().map(|section| Patch::new(&section.magnitude_v)),
             lookup,
         }
     }
@@ -188,17 +183,15 @@ impl<'a> Cell<'a> {
     /// Starts the trial's voltage with the OCV and the hysteresis.
     #[inline(always)]
     fn read_source(&mut self) {
-        let (lookup, at) = (&*self.lookup, self.point());
-        let (open, per_soc) =
-            lookup.ocv.read::<SOC>(&lookup.ocv_grid.locate(at, &mut self.on_surface), 0);
-        let (trial, [ocv_v, magnitude_v, ..], v_per_soc) = (&mut self.trial, open.0, per_soc.0[0]);
+        let at = self.point();
+        let (trial, (ocv_v, v_per_soc)) = (&mut self.trial, self.ocv[0].read(at));
         trial.voltage_v = ocv_v;
         trial.slope_ohm = if v_per_soc > 0.0 { v_per_soc * trial.surface_soc.1 } else { 0.0 };
         if self.modes.count() == 0 {
             trial.mean_ocv_v = ocv_v;
         }
-        if let Some(section) = &self.tables.hysteresis {
-            let moved = trial.soc_per_a * trial.current_a;
+        if let (Some(section), Some(magnitude)) = (&self.tables.hysteresis, &mut self.magnitude) {
+            let (moved, (magnitude_v, _)) = (trial.soc_per_a * trial.current_a, magnitude.read(at));
             let state = equations::hysteresis(self.hysteresis, moved, section.rate);
             let per_a = (moved.signum() - state).abs() * section.rate * trial.soc_per_a;
             trial.voltage_v += magnitude_v * state;
@@ -245,10 +238,9 @@ impl pulp::WithSimd for Preparation<'_, '_> {
         let cells = self.0;
         if cells.iter().any(|cell| cell.modes.count() > 0) {
             for cell in &mut *cells {
-                let (lookup, mean) = (&*cell.lookup, cell.point());
-                cell.modes.read(&lookup.modes, mean);
-                let point = lookup.ocv_grid.locate(mean, &mut cell.on_mean);
-                cell.trial.mean_ocv_v = lookup.ocv.read::<SOC>(&point, 0).0.0[0];
+                let mean = cell.point();
+                cell.modes.read(&cell.lookup.modes, mean);
+                cell.trial.mean_ocv_v = cell.ocv[1].read(mean).0;
             }
             for cell in &mut *cells {
                 cell.modes.set_step(&cell.lookup.modes, cell.trial.dt_s);

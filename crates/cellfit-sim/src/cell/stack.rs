@@ -7,8 +7,6 @@ use cellfit_tables::{Axes, Probe, Table};
 
 use super::lanes::{Lanes, WIDTH};
 
-pub(super) const SOC: usize = 0;
-pub(super) const CURRENT: usize = 2;
 /// A grid of more nodes than this is not packed.
 const MOST_NODES: usize = 1 << 19;
 
@@ -143,26 +141,25 @@ impl<'a> Stack<'a> {
         self.tables.len()
     }
 
-    /// One block's values at a point of this stack's grid, and their slopes along `AXIS`, which is
-    /// [`SOC`] or [`CURRENT`].
+    /// One block's values at a point of this stack's grid, and their slopes along the current.
     #[inline(always)]
-    pub(super) fn read<const AXIS: usize>(&self, point: &Point, block: usize) -> (Lanes, Lanes) {
+    pub(super) fn read(&self, point: &Point, block: usize) -> (Lanes, Lanes) {
         if self.packed.is_empty() {
-            return self.read_one_by_one(point.values, block, AXIS);
+            return self.read_one_by_one(point.values, block);
         }
-        let (spot, stride) = (&point.spots[AXIS], self.strides[AXIS]);
-        let low = self.plane(point, 2 - AXIS, block + spot.nodes[0] * stride);
+        let (spot, stride) = (&point.spots[2], self.strides[2]);
+        let low = self.plane(point, block + spot.nodes[0] * stride);
         if stride == 0 {
             return (low, Lanes::default());
         }
-        let rise = self.plane(point, 2 - AXIS, block + spot.nodes[1] * stride) - low;
+        let rise = self.plane(point, block + spot.nodes[1] * stride) - low;
         (low + rise * spot.weight, rise * spot.per_unit)
     }
 
-    /// Interpolates over `axis` and the temperature.
+    /// Interpolates over the SOC and the temperature.
     #[inline(always)]
-    fn plane(&self, point: &Point, axis: usize, offset: usize) -> Lanes {
-        let (spot, stride) = (&point.spots[axis], self.strides[axis]);
+    fn plane(&self, point: &Point, offset: usize) -> Lanes {
+        let (spot, stride) = (&point.spots[0], self.strides[0]);
         let low = self.line(point, offset + spot.nodes[0] * stride);
         if stride == 0 {
             return low;
@@ -179,14 +176,12 @@ impl<'a> Stack<'a> {
     }
 
     #[cold]
-    fn read_one_by_one(&self, [z, t, i]: [f64; 3], block: usize, axis: usize) -> (Lanes, Lanes) {
+    fn read_one_by_one(&self, [z, t, i]: [f64; 3], block: usize) -> (Lanes, Lanes) {
         let (probe, mut read) = (&mut Probe::new(z, t, i), <(Lanes, Lanes)>::default());
         for (lane, table) in self.tables[block * WIDTH..].iter().take(WIDTH).enumerate() {
-            (read.0.0[lane], read.1.0[lane]) = match table {
-                Some(table) if axis == SOC => table.read_with_soc_slope(probe),
-                Some(table) => table.read_with_current_slope(probe),
-                None => (0.0, 0.0),
-            };
+            if let Some(table) = table {
+                (read.0.0[lane], read.1.0[lane]) = table.read_with_current_slope(probe);
+            }
         }
         read
     }
@@ -248,9 +243,7 @@ mod tests {
                 let values =
                     [0.5 + 0.6 * x.sin(), 15.0 + 30.0 * (0.1 * x).cos(), 7.0 * (1.7 * x).sin()];
                 let (point, block) = (grid.locate(values, &mut hints), (some.len() - 1) / WIDTH);
-                let all = |stack: &Stack| {
-                    [stack.read::<SOC>(&point, block), stack.read::<CURRENT>(&point, 0)]
-                };
+                let all = |stack: &Stack| [stack.read(&point, block), stack.read(&point, 0)];
                 for (a, b) in all(&packed).into_iter().zip(all(&direct)) {
                     let errors = [(a.0 - b.0).0, (a.1 - b.1).0];
                     assert!(

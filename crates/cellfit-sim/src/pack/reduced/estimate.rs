@@ -14,8 +14,7 @@
 
 use cellfit_tables::{Probe, Tables};
 
-use super::piece::Piece;
-use crate::cell::Lag;
+use crate::cell::{Lag, Patch};
 use crate::pack::network::{Network, Rounds};
 use crate::pack::{Cells, Design, Rule, range};
 use crate::{Cell, Datasheet, Equivalent, equations};
@@ -45,6 +44,24 @@ impl Parabola {
     }
 }
 
+/// What a step adds to a lag, b + c·I, over r_T.
+struct Response {
+    offset: Parabola,
+    slope: Parabola,
+}
+
+impl Response {
+    #[inline(always)]
+    fn of(guides: [Lag; 3], mean_a: f64) -> Self {
+        let offsets = guides.map(|lag| (1.0 - lag.decay) * (lag.gain - lag.slope) * mean_a);
+        let Parabola([constant, linear, square, _]) = Parabola::through(offsets);
+        Self {
+            offset: Parabola([constant, linear, square, f64::NEG_INFINITY]),
+            slope: Parabola::through(guides.map(|lag| (1.0 - lag.decay) * lag.slope)),
+        }
+    }
+}
+
 /// Every cell's share of some sum: its value without current, and its gain for each ampere.
 struct Lines {
     value: Vec<f64>,
@@ -60,8 +77,7 @@ impl Lines {
     #[inline(always)]
     fn prepare(&mut self, guides: [Lag; 3], mean_a: f64, x: &[f64], scale: &[f64], sum: &mut Self) {
         let decay = Parabola::through(guides.map(|lag| lag.decay));
-        let chord = Parabola::through(guides.map(|lag| (1.0 - lag.decay) * lag.gain));
-        let slope = Parabola::through(guides.map(|lag| (1.0 - lag.decay) * lag.slope));
+        let Response { offset, slope } = Response::of(guides, mean_a);
         let own = self.value.iter_mut().zip(&mut self.gain);
         let sums = sum.value.iter_mut().zip(&mut sum.gain);
         for (((value, gain), (total, total_gain)), (&x, scale)) in
@@ -69,8 +85,7 @@ impl Lines {
         {
             let decay = decay.at(x);
             *gain = scale * slope.at(x);
-            *value = if decay < 1.0 { decay } else { 1.0 } * *value
-                + (scale * chord.at(x) - *gain) * mean_a;
+            *value = if decay < 1.0 { decay } else { 1.0 } * *value + scale * offset.at(x);
             *total += *value;
             *total_gain += *gain;
         }
@@ -89,8 +104,8 @@ pub(super) struct Estimates<'a> {
     /// Cold, middle and hot; none under the linear rule.
     guides: Option<[Cell<'a>; 3]>,
     /// Each cell's OCV at its surface SOC, and at its mean SOC.
-    ocv: Vec<Piece<'a>>,
-    mean_ocv: Vec<Piece<'a>>,
+    ocv: Vec<Patch<'a>>,
+    mean_ocv: Vec<Patch<'a>>,
     /// Each cell's resistances over the base tables'.
     resistance_scale: Vec<f64>,
     /// The guides' capacity over each cell's.
@@ -101,7 +116,7 @@ pub(super) struct Estimates<'a> {
     x: Vec<f64>,
     branches: Vec<Lines>,
     modes: Vec<Lines>,
-    hysteresis: Vec<f64>,
+    hysteresis: Lines,
     surface_soc: Lines,
     /// The voltage without the OCV.
     overvoltage: Lines,
@@ -127,14 +142,16 @@ impl<'a> Estimates<'a> {
             true => 1.0,
             false => Datasheet::resistance_ohm(tables) / base_ohm,
         };
-        let pieces = || members.iter().map(|member| Piece::new(&member.tables.ocv_v)).collect();
+        let patches = || members.iter().map(|member| Patch::new(&member.tables.ocv_v)).collect();
         let dynamic = rule == Rule::Dynamic;
         let lags = |n: usize| (0..n).filter(|_| dynamic).map(|_| Lines::new(count)).collect();
         let hysteretic = members.iter().filter(|_| dynamic && base.hysteresis.is_some());
+        let hysteresis: Vec<f64> =
+            hysteretic.map(|m| equations::initial_hysteresis(m.soc)).collect();
         Self {
             base,
-            ocv: pieces(),
-            mean_ocv: pieces(),
+            ocv: patches(),
+            mean_ocv: patches(),
             resistance_scale: members
                 .iter()
                 .map(|m| m.resistance_scale * likeness(m.tables))
@@ -143,9 +160,9 @@ impl<'a> Estimates<'a> {
             guide_ah,
             soc_per_a: 0.0,
             x: vec![0.0; count],
-            branches: lags(guide.circuit.count()),
+            branches: lags(guide.circuit.count() - 1),
             modes: lags(guide.modes.count()),
-            hysteresis: hysteretic.map(|m| equations::initial_hysteresis(m.soc)).collect(),
+            hysteresis: Lines { gain: vec![0.0; hysteresis.len()], value: hysteresis },
             surface_soc: Lines::new(count),
             overvoltage: Lines::new(count),
             trial_a: vec![0.0; count],
@@ -187,10 +204,19 @@ impl<'a> Estimates<'a> {
     fn follow_guides(&mut self, mean_a: f64) {
         let Some(guides) = self.guides.as_ref().map(<[Cell; 3]>::each_ref) else { return };
         let (x, scale) = (&self.x, &self.resistance_scale);
-        self.overvoltage.value.fill(0.0);
-        self.overvoltage.gain.fill(0.0);
+        let Response { offset, slope } = Response::of(guides.map(|g| g.circuit.lag(0)), mean_a);
+        let lines = self.overvoltage.value.iter_mut().zip(&mut self.overvoltage.gain);
+        for ((value, gain), (&x, scale)) in lines.zip(x.iter().zip(scale)) {
+            (*value, *gain) = (scale * offset.at(x), scale * slope.at(x));
+        }
         for (k, lags) in self.branches.iter_mut().enumerate() {
-            lags.prepare(guides.map(|g| g.circuit.lag(k)), mean_a, x, scale, &mut self.overvoltage);
+            lags.prepare(
+                guides.map(|g| g.circuit.lag(k + 1)),
+                mean_a,
+                x,
+                scale,
+                &mut self.overvoltage,
+            );
         }
         for (k, lags) in self.modes.iter_mut().enumerate() {
             let sum = &mut self.surface_soc;
@@ -222,10 +248,11 @@ impl<'a> Estimates<'a> {
         let [over_v, over_ohm, soc, soc_per_a, trial_a, temperature_c] =
             [&over.value, &over.gain, &surface.value, &surface.gain, &self.trial_a, temperature_c]
                 .map(|column| &column[..count]);
-        for (k, piece) in self.ocv.iter_mut().enumerate() {
-            piece.follow(soc[k] + soc_per_a[k] * trial_a[k], temperature_c[k]);
-            value[k] = over_v[k] + piece.ocv_v(soc[k]);
-            gain[k] = over_ohm[k] + piece.v_per_soc * soc_per_a[k];
+        for (k, patch) in self.ocv.iter_mut().enumerate() {
+            let at = [soc[k] + soc_per_a[k] * trial_a[k], temperature_c[k], trial_a[k]];
+            let (ocv_v, v_per_soc) = patch.read(at);
+            let r_ohm = if v_per_soc > 0.0 { v_per_soc * soc_per_a[k] } else { 0.0 };
+            (value[k], gain[k]) = (over_v[k] + ocv_v - r_ohm * trial_a[k], over_ohm[k] + r_ohm);
         }
     }
 
@@ -257,12 +284,13 @@ impl<'a> Estimates<'a> {
         let per_a = section.rate * self.soc_per_a;
         let decay = equations::decay(per_a * mean_a.abs(), 1.0);
         let lines = self.overvoltage.value.iter_mut().zip(&mut self.overvoltage.gain);
-        let cells = self.hysteresis.iter().zip(&self.smallness);
-        for ((value, gain), (&state, smallness)) in lines.zip(cells) {
-            let state = equations::relax(state, sign, decay);
-            let slope = magnitude_v * (sign - state).abs() * per_a;
-            *value += magnitude_v * state - slope * mean_a;
-            *gain += slope * smallness;
+        let states = self.hysteresis.value.iter_mut().zip(&mut self.hysteresis.gain);
+        for ((value, gain), ((state, slope), smallness)) in lines.zip(states.zip(&self.smallness)) {
+            let after = equations::relax(state.clamp(-1.0, 1.0), sign, decay);
+            let per_a = (sign - after).abs() * per_a;
+            (*state, *slope) = (after - per_a * mean_a, per_a * smallness);
+            *value += magnitude_v * *state;
+            *gain += magnitude_v * *slope;
         }
     }
 
@@ -279,16 +307,11 @@ impl<'a> Estimates<'a> {
         for guide in self.guides.iter_mut().flatten() {
             guide.commit(mean_a);
         }
-        for lags in self.branches.iter_mut().chain(&mut self.modes) {
+        for lags in self.branches.iter_mut().chain(&mut self.modes).chain([&mut self.hysteresis]) {
             lags.commit(current_a);
         }
         let moves = current_a.iter().zip(&self.smallness).map(|(i, s)| i * s * self.soc_per_a);
-        cells.soc.iter_mut().zip(moves.clone()).for_each(|(soc, moved)| *soc += moved);
-        if let Some(section) = &self.base.hysteresis {
-            for (state, moved) in self.hysteresis.iter_mut().zip(moves) {
-                *state = equations::hysteresis(*state, moved, section.rate);
-            }
-        }
+        cells.soc.iter_mut().zip(moves).for_each(|(soc, moved)| *soc += moved);
         for ((voltage_v, line), &current_a) in
             cells.voltage_v.iter_mut().zip(self.lines()).zip(current_a)
         {
@@ -298,9 +321,9 @@ impl<'a> Estimates<'a> {
 
     /// Each cell's I·(V − OCV).
     pub(super) fn work(&mut self, cells: &Cells, work_w: &mut [f64]) {
-        for (k, (piece, work_w)) in self.mean_ocv.iter_mut().zip(work_w).enumerate() {
-            piece.follow(cells.soc[k], cells.temperature_c[k]);
-            *work_w = cells.current_a[k] * (cells.voltage_v[k] - piece.ocv_v(cells.soc[k]));
+        for (k, (patch, work_w)) in self.mean_ocv.iter_mut().zip(work_w).enumerate() {
+            let (ocv_v, _) = patch.read([cells.soc[k], cells.temperature_c[k], cells.current_a[k]]);
+            *work_w = cells.current_a[k] * (cells.voltage_v[k] - ocv_v);
         }
     }
 }

@@ -11,7 +11,6 @@
 
 mod choice;
 mod estimate;
-mod piece;
 
 pub use choice::Departure;
 pub(super) use choice::departures;

@@ -97,7 +97,7 @@ fn headlines(
     let (mild_c, one_c_a) = (temperatures.mildest(), tables.cell.nominal_capacity_ah);
     let fast_ohm = [&tables.r_s_ohm, &tables.surface.r_ohm].map(|r| r.at(0.5, mild_c, -one_c_a));
     page.headline(
-        format!("R_s + R_surf, {} °C, 50 % SOC", short(mild_c)),
+        format!("R_s + R_surf, mid-SOC, {} °C", short(mild_c)),
         format!("{} mΩ", significant(1e3 * (fast_ohm[0] + fast_ohm[1]), 3)),
     );
     page.headline("Tested at", format!("{} °C", between(temperatures.range().map(short))));

@@ -25,7 +25,8 @@ def fit_spectrum(spectrum: Json) -> float:
         0.5,
     ]
     circuit = CustomCircuit(CIRCUIT, initial_guess=start)
-    circuit.fit(hertz, ohm, weight_by_modulus=True, ftol=1e-8)
+    # Tighter or unscaled, the search takes over ten times as long.
+    circuit.fit(hertz, ohm, weight_by_modulus=True, x_scale=start, ftol=1e-3)
     return rms(circuit.predict(hertz) / ohm - 1)
 
 

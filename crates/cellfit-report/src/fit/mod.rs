@@ -27,7 +27,7 @@ pub fn fit_report(
     validations: &[Validation],
 ) -> String {
     let (records, spectra) = (campaign.records.len(), campaign.sweeps.len());
-    let subtitle = format!("Look-up tables fitted to {records} time records and {spectra} spectra");
+    let subtitle = format!("Fitted look-up tables. Time records: {records}. Spectra: {spectra}.");
     let mut page = Page::new(&fit.tables.cell.name, subtitle);
     let temperatures = Temperatures::tested(campaign, fit);
     headlines(&mut page, fit, &temperatures, validations);

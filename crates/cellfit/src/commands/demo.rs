@@ -35,12 +35,9 @@ pub fn run(args: &Args) -> Result<()> {
         outputs.write(path, content)?;
     }
     outputs.commit()?;
-    let [manifest, out] = ["cell.toml", "out"].map(|name| args.folder.join(name));
     terminal::print(format_args!(
-        "Wrote simulated data to {}; data/README.md there says what they are. Next:\n  \
-         cellfit fit {} -o {}",
-        args.folder.display(),
-        manifest.display(),
-        out.display()
+        "Wrote simulated data to {}; data/README.md there says what they are. Next, in that \
+         folder:\n  cellfit fit cell.toml -o out",
+        args.folder.display()
     ))
 }

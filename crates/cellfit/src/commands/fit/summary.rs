@@ -58,11 +58,11 @@ pub fn cautions(validations: &[Validation]) -> Vec<String> {
 pub fn text(fit: &Characterization, validations: &[Validation], folder: &Path) -> String {
     let CellInfo { name, capacity_ah, .. } = &fit.tables.cell;
     let episodes = fit.records.iter().flat_map(|record| &record.episodes);
-    let [least, most] = extent(episodes.map(|episode| 1e3 * episode.rms_error_v));
+    let [_, most] = extent(episodes.map(|episode| 1e3 * episode.rms_error_v));
     let (records, spectra) = (fit.records.len(), fit.sweeps.len());
     let mut lines = vec![
         format!("{name}: {capacity_ah:.3} Ah"),
-        format!("Fitted {records} records and {spectra} spectra: {least:.1} to {most:.1} mV RMS"),
+        format!("Time records: {records}; spectra: {spectra}; worst record: {most:.1} mV RMS"),
     ];
     let kept: Vec<_> = fit.choices.iter().filter(|c| c.kept).map(|c| c.feature.name()).collect();
     if !kept.is_empty() {

@@ -15,7 +15,7 @@ pub enum Error {
     /// The spectrum has too few distinct frequencies.
     #[error(
         "{needed} different frequencies are needed and the spectrum has {found}; \
-         if the sweep was aborted, measure it again"
+         measure at more of them, or again if the sweep was aborted"
     )]
     TooFewPoints {
         /// Distinct frequencies in the spectrum.
@@ -40,6 +40,29 @@ pub enum Error {
     /// The circuit has no series resistance followed by an arc.
     #[error("the spectrum shows no arc; measure over a wider range of frequencies")]
     NoArc,
+    /// A time record's current does not repeat.
+    #[error(
+        "this time record has no current that repeats; impedance needs at least two whole periods of a sine, multisine or pulse train"
+    )]
+    NotPeriodic,
+    /// A time record's voltage leaves the range in which a cell is linear.
+    #[error(
+        "the voltage swings from {low_v:.2} V to {high_v:.2} V, so this time record is cycling; impedance needs a small periodic current at one state of charge"
+    )]
+    Cycling {
+        /// The lowest voltage of the periodic part.
+        low_v: f64,
+        /// The highest.
+        high_v: f64,
+    },
+    /// A time record's voltage does not follow its current.
+    #[error(
+        "the voltage's response to the periodic current is lost in noise; use a larger current or more periods"
+    )]
+    NoResponse,
+    /// A time record gives a negative resistance.
+    #[error("the voltage falls when the current rises; read the file with the other current sign")]
+    CurrentSign,
 }
 
 /// What is wrong with a circuit's text.

@@ -71,7 +71,9 @@ pub struct CircuitFit {
     pub stop: Stop,
     /// The series and surface resistances, if the circuit has an arc.
     pub resistances: Option<Resistances>,
-    x: Vec<f64>,
+    /// The variance of a residual, as it enters the standard errors.
+    pub(super) variance: f64,
+    pub(super) x: Vec<f64>,
 }
 
 /// What a fit knows about functions of its coordinates.
@@ -79,6 +81,7 @@ pub(super) struct Uncertainty<'a> {
     pub(super) x: &'a [f64],
     /// The factor of the inverse covariance.
     precision: Option<Cholesky>,
+    variance: f64,
     pinned: Vec<bool>,
 }
 
@@ -90,11 +93,12 @@ impl<'a> Uncertainty<'a> {
         let correlation = if squares > 0.0 { (lagged / squares).clamp(0.0, 0.9) } else { 0.0 };
         let variance =
             squares / (rows - x.len()) as f64 * (1.0 + correlation) / (1.0 - correlation);
-        let mut precision: DMatrix<f64> = jacobian.tr_mul(&jacobian) / variance.max(LEAST_VARIANCE);
+        let variance = variance.max(LEAST_VARIANCE);
+        let mut precision: DMatrix<f64> = jacobian.tr_mul(&jacobian) / variance;
         for k in 0..x.len() {
             precision[(k, k)] += SILENT.powi(-2) + 1e-14 * precision[(k, k)];
         }
-        Self { x, precision: Cholesky::new(precision), pinned }
+        Self { x, precision: Cholesky::new(precision), variance, pinned }
     }
 
     /// Estimates of the quantities that `derive` makes of the coordinates.
@@ -129,7 +133,8 @@ fn sort_arcs(circuit: &Circuit, x: &mut [f64]) {
     let blocks: Vec<_> = spans(&circuit.blocks).collect();
     for (index, (node, first)) in blocks.iter().enumerate() {
         for (_, later) in blocks[index + 1..].iter().filter(|(other, _)| other.is_like(node)) {
-            let time = |x: &[f64]| resistances::time_constant(node, x);
+            // Like blocks without an arc, such as two `Wo`, go by their last coordinate.
+            let time = |x: &[f64]| resistances::time_constant(node, x).unwrap_or(x[x.len() - 1]);
             if time(&x[later.clone()]) < time(&x[first.clone()]) {
                 first.clone().zip(later.clone()).for_each(|(a, b)| x.swap(a, b));
             }
@@ -138,10 +143,11 @@ fn sort_arcs(circuit: &Circuit, x: &mut [f64]) {
 }
 
 impl CircuitFit {
-    pub(super) fn new(circuit: &Circuit, sweep: &Sweep, search: &Search, found: Solution) -> Self {
+    pub(super) fn new(search: &Search, found: Solution) -> Self {
+        let Misfit { circuit, sweep } = search.misfit;
         let Solution { mut x, cost, stop, .. } = found;
         sort_arcs(circuit, &mut x);
-        let uncertainty = Uncertainty::new(&Misfit { circuit, sweep }, &x, search.pinned(&x));
+        let uncertainty = Uncertainty::new(&search.misfit, &x, search.pinned(&x));
         let estimates = uncertainty.estimates(|x| values(&circuit.blocks, x));
         let residual = (2.0 * cost / sweep.len() as f64).sqrt();
         let labelled = circuit.labels().into_iter().zip(estimates);
@@ -153,6 +159,7 @@ impl CircuitFit {
             residual,
             stop,
             resistances: Resistances::of(circuit, sweep, &uncertainty, residual),
+            variance: uncertainty.variance,
             x,
         }
     }
@@ -174,5 +181,5 @@ pub fn fit_circuit(spectrum: &Spectrum, circuit: &Circuit) -> Result<CircuitFit,
     let sweep = Sweep::new(spectrum, points_needed(circuit.size()))?;
     let search = Search::new(circuit, &sweep, Freedom::Wide);
     let solution = search.finish(&search.improve(search.start()).x);
-    Ok(CircuitFit::new(circuit, &sweep, &search, solution))
+    Ok(CircuitFit::new(&search, solution))
 }

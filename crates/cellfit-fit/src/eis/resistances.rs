@@ -2,11 +2,12 @@
 //!
 //! R_s is what remains at high frequency without the leads. R_surf = Σ R_k over the arcs that are
 //! not part of the diffusion tail, and ln τ_surf = Σ R_k·ln τ_k / R_surf. An arc of R and a CPE has
-//! τ = (R·Q)^(1/α).
+//! τ = (R·Q)^(1/α). One that lies over a decade above the highest frequency counts towards R_s.
 
+use std::f64::consts::LN_10;
 use std::slice;
 
-use cellfit_lab::Spectrum;
+use cellfit_lab::{Spectrum, extent};
 use num_complex::Complex64;
 
 use super::circuit::{Circuit, Element, Kind, Node, spans};
@@ -18,6 +19,8 @@ use super::sweep::Sweep;
 
 /// What follows a slower valley is diffusion, even if it bends back to the real axis.
 const SLOWEST_VALLEY_BETWEEN_ARCS_S: f64 = 1.0;
+/// A sweep that does not reach this τ, or about 10 Hz, may have missed whole arcs.
+const SHORTEST_SWEEP_S: f64 = 0.015;
 /// A circuit that misses the spectrum by more than this determines no resistance.
 const WORST_RESIDUAL: f64 = 0.05;
 
@@ -81,17 +84,11 @@ fn collect_series(parts: &[Node], x: &[f64], arcs: &mut Vec<Arc>) -> f64 {
     spans(parts).fold(0.0, |sum, (part, span)| sum + collect(part, &x[span], arcs))
 }
 
-/// The ln τ by which a block is ordered among others, if it has one.
+/// The ln τ of a block's outermost capacitive arc, if it has one.
 pub(super) fn time_constant(node: &Node, x: &[f64]) -> Option<f64> {
-    match node {
-        Node::Arc(..) => Some(x[1]),
-        Node::Element(Element { kind: Kind::OpenWarburg | Kind::ShortWarburg, .. }) => Some(x[1]),
-        _ => {
-            let mut arcs = Vec::new();
-            collect(node, x, &mut arcs);
-            arcs.last().map(|arc| arc.ln_tau)
-        }
-    }
+    let mut arcs = Vec::new();
+    collect(node, x, &mut arcs);
+    arcs.last().map(|arc| arc.ln_tau)
 }
 
 /// The ln τ at which the diffusion tail begins, if the spectrum ends in one.
@@ -119,6 +116,25 @@ fn foot_of_tail(circuit: &Circuit, x: &[f64], sweep: &Sweep) -> Option<f64> {
     (!closes || foot > SLOWEST_VALLEY_BETWEEN_ARCS_S.ln()).then_some(foot)
 }
 
+/// What an arc counts towards.
+#[derive(Clone, Copy, PartialEq)]
+enum Part {
+    Series,
+    Surface,
+    Tail,
+}
+
+fn parts(arcs: &[Arc], foot: Option<f64>, sweep: &Sweep) -> Vec<Part> {
+    let unseen = sweep.ln_tau_range()[0] - LN_10;
+    let first = extent(arcs.iter().map(|arc| arc.ln_tau).filter(|&ln_tau| ln_tau >= unseen))[0];
+    let part = |arc: &Arc| match arc.ln_tau {
+        ln_tau if ln_tau < unseen => Part::Series,
+        ln_tau if foot.is_some_and(|foot| ln_tau > foot.max(first)) => Part::Tail,
+        _ => Part::Surface,
+    };
+    arcs.iter().map(part).collect()
+}
+
 impl Resistances {
     pub(super) fn of(
         circuit: &Circuit,
@@ -131,19 +147,32 @@ impl Resistances {
             (collect_series(&circuit.blocks, x, &mut arcs), arcs)
         };
         let (_, arcs) = split(uncertainty.x);
-        let fastest = arcs.iter().map(|arc| arc.ln_tau).min_by(f64::total_cmp)?;
-        let foot = foot_of_tail(circuit, uncertainty.x, sweep).unwrap_or(f64::INFINITY);
-        let is_surface: Vec<bool> =
-            arcs.iter().map(|arc| arc.ln_tau <= foot.max(fastest)).collect();
-        let mut estimates = uncertainty.estimates(|x| {
-            let (r_s_ohm, arcs) = split(x);
-            let surface =
-                || arcs.iter().zip(&is_surface).filter(|(_, is)| **is).map(|(arc, _)| arc);
-            let r_surf_ohm: f64 = surface().map(|arc| arc.r_ohm).sum();
-            let ln_tau: f64 = surface().map(|arc| arc.r_ohm / r_surf_ohm * arc.ln_tau).sum();
-            vec![r_s_ohm, r_surf_ohm, ln_tau.exp()]
+        let parts = parts(&arcs, foot_of_tail(circuit, uncertainty.x, sweep), sweep);
+        let surface = arcs.iter().zip(&parts).filter(|(_, part)| **part == Part::Surface);
+        let last = surface.map(|(arc, _)| arc.ln_tau).max_by(f64::total_cmp)?;
+        let estimates = uncertainty.estimates(|x| {
+            let (resistors_ohm, arcs) = split(x);
+            let sum = |wanted: Part, of: fn(&Arc) -> f64| -> f64 {
+                arcs.iter()
+                    .zip(&parts)
+                    .filter(|(_, part)| **part == wanted)
+                    .map(|(arc, _)| of(arc))
+                    .sum()
+            };
+            let r_surf_ohm = sum(Part::Surface, |arc| arc.r_ohm);
+            let ln_tau = sum(Part::Surface, |arc| arc.r_ohm * arc.ln_tau) / r_surf_ohm;
+            vec![resistors_ohm + sum(Part::Series, |arc| arc.r_ohm), r_surf_ohm, ln_tau.exp()]
         });
-        estimates.iter_mut().for_each(|own| own.determined &= residual <= WORST_RESIDUAL);
-        Some(Self { r_s_ohm: estimates[0], r_surf_ohm: estimates[1], tau_surf_s: estimates[2] })
+        let is_close = residual <= WORST_RESIDUAL;
+        let is_whole = is_close && sweep.ln_tau_range()[1] >= last.max(SHORTEST_SWEEP_S.ln());
+        let unless = |k: usize, holds: bool| Estimate {
+            determined: estimates[k].determined && holds,
+            ..estimates[k]
+        };
+        Some(Self {
+            r_s_ohm: unless(0, is_close),
+            r_surf_ohm: unless(1, is_whole),
+            tau_surf_s: unless(2, is_whole),
+        })
     }
 }

@@ -2,7 +2,7 @@
 //!
 //! The blocks of a circuit are in series, so once each has a shape, their sizes follow from a
 //! linear fit. That makes it cheap to try every shape of one block against the others. The solver
-//! descends from the most promising, and then each block in turn is moved elsewhere, for as long
+//! descends from the most promising, and then blocks are moved, split and exchanged, for as long
 //! as that leads to a lower minimum.
 
 use std::ops::Range;
@@ -12,17 +12,47 @@ use nalgebra::{DMatrix, DVector};
 
 use super::circuit::{Circuit, Node, spans};
 use super::model::{Misfit, impedance};
+use super::resistances::time_constant;
 use super::space::{self, Freedom, Role};
 use super::sweep::Sweep;
 use crate::solver::{Cholesky, Dense, Options, Solution, minimize};
 
 /// The share of the spectrum that a block starts with when the linear fit has no use for it.
 const LEAST_SHARE: f64 = 0.01;
-/// Shapes whose columns have a greater cosine count as the same.
-const ALIKE: f64 = 0.9;
+
 /// A minimum is new if it is lower by this factor.
 const LOWER: f64 = 0.999;
 const MOST_ROUNDS: usize = 4;
+/// The halves of a split arc start so far to either side in ln τ.
+const SPLIT: f64 = 0.7;
+
+/// How hard to look for a block's place.
+struct Effort {
+    descents: usize,
+    /// Shapes whose columns have a greater cosine count as the same.
+    alike: f64,
+}
+
+const SIMPLE: Effort = Effort { descents: 1, alike: 0.9 };
+/// Blocks with several time constants can look alike from outside and differ within.
+const NESTED: Effort = Effort { descents: 5, alike: 0.999 };
+
+/// A way out of a minimum, by the indices of blocks.
+#[derive(Clone, Copy)]
+enum Move {
+    /// The block goes where one more of its kind would help most.
+    Gap(usize),
+    /// The block goes to the best place other than its own.
+    Elsewhere(usize),
+    /// The first block shares its place with the second, which is of its kind.
+    Split(usize, usize),
+    /// Two blocks of different kinds exchange their time constants.
+    Exchange(usize, usize),
+    /// The first block takes the time constant of the second, a nested one, which starts afresh.
+    Displace(usize, usize),
+    /// The ln τ of a finite Warburg element, by its coordinate, starts again from this value.
+    Diffusion(usize, f64),
+}
 
 /// A block's coordinates, sized so that its weighted impedance `column` has length 1.
 #[derive(Clone)]
@@ -38,11 +68,13 @@ struct Block<'a> {
 }
 
 pub(super) struct Search<'a> {
-    misfit: Misfit<'a>,
+    pub(super) misfit: Misfit<'a>,
     roles: Vec<Role>,
     bounds: Vec<[f64; 2]>,
     blocks: Vec<Block<'a>>,
     target: DVector<f64>,
+    /// The share of the cost below which a step's gain ends a descent.
+    tolerance: f64,
 }
 
 fn resize(x: &mut [f64], roles: &[Role], factor: f64) {
@@ -103,7 +135,9 @@ impl<'a> Search<'a> {
             blocks.push(Block { node, span, shapes });
         }
         let target = sweep.weighted(&sweep.z);
-        Self { misfit: Misfit { circuit, sweep }, roles, bounds, blocks, target }
+        // Circuits that compete differ by a few percent in cost, so each must be known more closely.
+        let tolerance = if freedom == Freedom::Physical { 1e-3 } else { 1e-2 };
+        Self { misfit: Misfit { circuit, sweep }, roles, bounds, blocks, target, tolerance }
     }
 
     /// The shape that block `index` has at its own coordinates `x`.
@@ -118,11 +152,11 @@ impl<'a> Search<'a> {
         (gram, DVector::from_fn(size, |i, _| shapes[i].column.dot(&self.target)))
     }
 
-    /// The trial shapes of block `index`, best first, with the other blocks' shapes held.
-    fn ranked(&self, shapes: &[Shape], index: usize) -> Vec<&Shape> {
+    /// The trial shapes of `block` in place of `shapes[index]`, best first, with the others held.
+    fn ranked(&self, shapes: &[Shape], index: usize, block: usize) -> Vec<&Shape> {
         let (mut gram, mut right) = self.normal_equations(shapes);
         let mut gains = Vec::new();
-        for trial in &self.blocks[index].shapes {
+        for trial in &self.blocks[block].shapes {
             for (other, shape) in shapes.iter().enumerate() {
                 gram[(index, other)] = trial.column.dot(&shape.column);
                 gram[(other, index)] = gram[(index, other)];
@@ -134,7 +168,7 @@ impl<'a> Search<'a> {
         gains.into_iter().map(|(_, trial)| trial).collect()
     }
 
-    /// Sizes the shapes and descends far enough to tell one minimum from another.
+    /// Sizes the shapes and descends.
     fn descend(&self, shapes: &[Shape]) -> Solution {
         let (gram, right) = self.normal_equations(shapes);
         let sizes = positive_sizes(&gram, &right);
@@ -143,24 +177,27 @@ impl<'a> Search<'a> {
             let size = size.max(LEAST_SHARE * self.target.norm());
             resize(&mut start[span.clone()], &self.roles[span.clone()], size);
         }
-        let options = Options { iterations: 40, tolerance: 1e-3, ..Options::default() };
-        minimize(&Dense(&self.misfit), &start, &self.bounds, &options)
+        self.descend_from(&start)
     }
 
-    /// Descends with block `index` at each of its `count` best shapes that are unlike one another
-    /// and unlike `avoid`.
-    fn reseat(
-        &self,
-        shapes: &[Shape],
-        index: usize,
-        avoid: Option<&Shape>,
-        count: usize,
-    ) -> Option<Solution> {
-        let mut tried: Vec<&Shape> = avoid.into_iter().collect();
+    /// Descends far enough to tell one minimum from another.
+    fn descend_from(&self, start: &[f64]) -> Solution {
+        let options = Options { iterations: 40, tolerance: self.tolerance, ..Options::default() };
+        minimize(&Dense(&self.misfit), start, &self.bounds, &options)
+    }
+
+    /// Descends with block `index` at each of its best shapes that are unlike one another and
+    /// unlike its present one.
+    fn reseat(&self, shapes: &[Shape], index: usize) -> Option<Solution> {
+        let Effort { descents, alike } = match self.blocks[index].node {
+            Node::Parallel(_) => NESTED,
+            _ => SIMPLE,
+        };
+        let mut tried = vec![&shapes[index]];
         let mut solutions = Vec::new();
-        for trial in self.ranked(shapes, index) {
-            let is_new = tried.iter().all(|shape| shape.column.dot(&trial.column) < ALIKE);
-            if is_new && solutions.len() < count {
+        for trial in self.ranked(shapes, index, index) {
+            let is_new = tried.iter().all(|shape| shape.column.dot(&trial.column) < alike);
+            if is_new && solutions.len() < descents {
                 let mut shapes = shapes.to_vec();
                 shapes[index] = trial.clone();
                 solutions.push(self.descend(&shapes));
@@ -177,44 +214,113 @@ impl<'a> Search<'a> {
         };
         let mut shapes: Vec<Shape> = self.blocks.iter().enumerate().map(spread).collect();
         for index in (0..shapes.len()).rev().cycle().take(2 * shapes.len()) {
-            shapes[index] = self.ranked(&shapes, index)[0].clone();
+            shapes[index] = self.ranked(&shapes, index, index)[0].clone();
         }
         self.descend(&shapes)
     }
 
     /// A minimum near the coordinates `x` of a `parent` circuit that has most of the same blocks.
+    /// If the parent has more blocks of a kind, the smallest are left out.
     pub(super) fn start_from(&self, parent: &Circuit, x: &[f64]) -> Solution {
-        let mut unused: Vec<_> = spans(&parent.blocks).collect();
+        let sweep = self.misfit.sweep;
+        let sized = |(node, span): (&Node, Range<usize>)| {
+            let z = impedance(slice::from_ref(node), &x[span.clone()], &sweep.ln_omega);
+            sweep.weighted(&z).norm()
+        };
+        let mut unused: Vec<_> =
+            spans(&parent.blocks).map(|own| (sized(own.clone()), own)).collect();
+        unused.sort_by(|a, b| b.0.total_cmp(&a.0));
         let (mut shapes, mut new) = (Vec::new(), None);
         for (index, block) in self.blocks.iter().enumerate() {
-            shapes.push(match unused.iter().position(|(node, _)| node.is_like(block.node)) {
-                Some(twin) => self.shape_at(index, &x[unused.remove(twin).1]),
+            shapes.push(match unused.iter().position(|(_, (node, _))| node.is_like(block.node)) {
+                Some(twin) => self.shape_at(index, &x[unused.remove(twin).1.1]),
                 None => self.blocks[*new.insert(index)].shapes[0].clone(),
             });
         }
-        let seated = new.and_then(|index| self.reseat(&shapes, index, None, 1));
-        seated.unwrap_or_else(|| self.descend(&shapes))
+        if let Some(index) = new {
+            shapes[index] = self.ranked(&shapes, index, index)[0].clone();
+        }
+        self.descend(&shapes)
     }
 
-    /// Moves each block elsewhere in turn, until no move leads to a lower minimum.
+    /// The shape of block `index` with its arc moved to `ln_tau`.
+    fn retimed(&self, index: usize, shape: &Shape, ln_tau: f64) -> Option<Shape> {
+        let Block { node, span, .. } = &self.blocks[index];
+        let mut x = shape.x.clone();
+        space::delay(&mut x, &self.roles[span.clone()], ln_tau - time_constant(node, &shape.x)?);
+        Some(self.shape_at(index, &x))
+    }
+
+    /// The minimum to which a move leads from the coordinates `x`, if the move applies.
+    fn attempt(&self, step: Move, x: &[f64]) -> Option<Solution> {
+        let own = |k: usize| self.shape_at(k, &x[self.blocks[k].span.clone()]);
+        let mut shapes: Vec<Shape> = (0..self.blocks.len()).map(own).collect();
+        let time = |k: usize| time_constant(self.blocks[k].node, &x[self.blocks[k].span.clone()]);
+        match step {
+            Move::Elsewhere(index) => return self.reseat(&shapes, index),
+            Move::Gap(index) => {
+                let extended = [shapes.as_slice(), &shapes[index..=index]].concat();
+                shapes[index] = self.ranked(&extended, shapes.len(), index)[0].clone();
+            }
+            Move::Split(index, twin) => {
+                let ln_tau = time(index)?;
+                shapes[twin] = self.retimed(index, &shapes[index], ln_tau + SPLIT)?;
+                shapes[index] = self.retimed(index, &shapes[index], ln_tau - SPLIT)?;
+            }
+            Move::Exchange(first, second) => {
+                shapes[first] = self.retimed(first, &shapes[first], time(second)?)?;
+                shapes[second] = self.retimed(second, &shapes[second], time(first)?)?;
+            }
+            Move::Displace(index, nested) => {
+                shapes[index] = self.retimed(index, &shapes[index], time(nested)?)?;
+                return self.reseat(&shapes, nested);
+            }
+            Move::Diffusion(coordinate, ln_tau) => {
+                // R/√τ is what the spectrum shows best, so it is kept.
+                let mut x = x.to_vec();
+                x[coordinate - 1] += 0.5 * (ln_tau - x[coordinate]);
+                x[coordinate] = ln_tau;
+                return Some(self.descend_from(&x));
+            }
+        }
+        Some(self.descend(&shapes))
+    }
+
+    fn moves(&self) -> Vec<Move> {
+        let movable = || (0..self.blocks.len()).filter(|&k| self.blocks[k].shapes.len() > 2);
+        let mut moves: Vec<Move> = movable().map(Move::Gap).collect();
+        moves.extend(movable().map(Move::Elsewhere));
+        for (a, b) in movable().flat_map(|a| movable().map(move |b| (a, b))) {
+            match self.blocks[a].node.is_like(self.blocks[b].node) {
+                true if a != b => moves.push(Move::Split(a, b)),
+                false if a < b => moves.push(Move::Exchange(a, b)),
+                _ => {}
+            }
+            if a != b && matches!(self.blocks[b].node, Node::Parallel(_)) {
+                moves.push(Move::Displace(a, b));
+            }
+        }
+        let slowest = self.misfit.sweep.ln_tau_range()[1];
+        for coordinate in (0..self.roles.len()).filter(|&k| self.roles[k] == Role::DiffusionTime) {
+            moves.extend([2.0, -1.0].map(|shift| Move::Diffusion(coordinate, slowest + shift)));
+        }
+        moves
+    }
+
+    /// Tries each move in turn, until none leads to a lower minimum.
     pub(super) fn improve(&self, mut best: Solution) -> Solution {
-        let movable: Vec<usize> =
-            (0..self.blocks.len()).filter(|&index| self.blocks[index].shapes.len() > 2).collect();
+        let moves = self.moves();
         let mut failures = 0;
-        for &index in movable.iter().cycle().take(MOST_ROUNDS * movable.len()) {
-            let own = |k: usize| self.shape_at(k, &best.x[self.blocks[k].span.clone()]);
-            let shapes: Vec<Shape> = (0..self.blocks.len()).map(own).collect();
-            let count = if self.blocks[index].shapes.len() > 100 { 6 } else { 2 };
+        for &step in moves.iter().cycle().take(MOST_ROUNDS * moves.len()) {
             failures += 1;
-            if let Some(moved) = self.reseat(&shapes, index, Some(&shapes[index]), count) {
+            if let Some(moved) = self.attempt(step, &best.x).filter(|moved| moved.cost < best.cost)
+            {
                 if moved.cost < LOWER * best.cost {
                     failures = 0;
                 }
-                if moved.cost < best.cost {
-                    best = moved;
-                }
+                best = moved;
             }
-            if failures == movable.len() {
+            if failures == moves.len() {
                 break;
             }
         }

@@ -1,14 +1,14 @@
 //! The choice of a circuit among those usual for cells.
 //!
 //! A candidate is the leads' inductance (none, ideal or lossy), a series resistance, one to three
-//! arcs and a diffusion tail (none, CPE, W or Wo). The choice is by the Bayesian information
+//! arcs and a diffusion tail (none, CPE, W, C or Wo). The choice is by the Bayesian information
 //! criterion n·ln(S/n) + k·ln n, for n real residuals with the sum of squares S and k parameters.
 
 use cellfit_lab::Spectrum;
 
 use super::circuit::Circuit;
 use super::error::Error;
-use super::fit::{CircuitFit, points_needed};
+use super::fit::CircuitFit;
 use super::search::Search;
 use super::space::Freedom;
 use super::sweep::Sweep;
@@ -16,12 +16,13 @@ use crate::solver::Solution;
 
 const LEADS: [&str; 3] = ["L0-", "", "p(R9,L0)-"];
 const ARCS: [&str; 3] = ["-p(R1,CPE1)", "-p(R2,CPE2)", "-p(R3,CPE3)"];
-const TAILS: [&str; 4] = ["-CPE4", "", "-W4", "-Wo4"];
+const TAILS: [&str; 5] = ["-CPE4", "", "-W4", "-C4", "-Wo4"];
 
 /// No instrument is more exact than this, so a smaller relative residual buys no further element.
 const LEAST_RESIDUAL: f64 = 1e-5;
 /// The fewest frequencies from which a circuit is chosen.
-pub(super) const LEAST_POINTS: usize = 6;
+const LEAST_POINTS: usize = 6;
+const MOST_CHANGES: usize = 8;
 
 /// A candidate by its parts.
 #[derive(Clone, Copy, PartialEq)]
@@ -87,39 +88,42 @@ impl Contest<'_> {
 
     /// Tries every change of one part of the best candidate, until none is better.
     fn climb(&mut self) -> Result<(), Error> {
-        loop {
+        for _ in 0..MOST_CHANGES {
             let best = self.best()?.parts;
             let leads = LEADS.map(|leads| Parts { leads, ..best });
             let tails = TAILS.map(|tail| Parts { tail, ..best });
             let arcs =
                 [best.arcs - 1, best.arcs + 1].map(|n| Parts { arcs: n.clamp(1, 3), ..best });
             for parts in leads.into_iter().chain(tails).chain(arcs) {
-                if self.find(parts).is_none() {
-                    let fewer = Parts { arcs: parts.arcs, ..best };
-                    let parent = self.best_of(|other| other.parts.arcs == fewer.arcs);
-                    self.enter(parts, parent.map_or(best, |parent| parent.parts), false)?;
+                if parts.arcs != best.arcs || self.find(parts).is_none() {
+                    self.enter(parts, best, false)?;
                 }
             }
             if self.best()?.parts == best {
-                return Ok(());
+                break;
             }
         }
+        Ok(())
     }
 }
 
 /// Fits the circuit that the Bayesian information criterion prefers among those usual for cells:
 /// inductance, a series resistance, one to three arcs and a diffusion tail.
 pub fn choose_circuit(spectrum: &Spectrum) -> Result<CircuitFit, Error> {
-    let sweep = Sweep::new(spectrum, LEAST_POINTS.max(points_needed(4)))?;
+    let sweep = Sweep::new(spectrum, LEAST_POINTS)?;
     let mut contest = Contest { sweep: &sweep, candidates: Vec::new() };
     let first = Parts { leads: LEADS[0], arcs: 1, tail: TAILS[0] };
     for arcs in 1..=ARCS.len() {
         contest.enter(Parts { arcs, ..first }, Parts { arcs: arcs - 1, ..first }, arcs < 3)?;
     }
+    // Spare arcs imitate finite diffusion so well that it must be tried before they are added.
+    let finite = Parts { tail: TAILS[4], ..first };
+    contest.enter(finite, first, false)?;
+    contest.enter(Parts { arcs: 2, ..finite }, finite, false)?;
     contest.enter(Parts { leads: "", tail: "", ..first }, first, false)?;
     contest.climb()?;
     let Candidate { circuit, solution, .. } = contest.best()?;
     let search = Search::new(circuit, &sweep, Freedom::Physical);
     let solution = search.finish(&search.improve(solution.clone()).x);
-    Ok(CircuitFit::new(circuit, &sweep, &search, solution))
+    Ok(CircuitFit::new(&search, solution))
 }

@@ -2,6 +2,8 @@
 
 use std::f64::consts::LN_10;
 
+use cellfit_lab::extent;
+
 use super::circuit::{Kind, Node};
 use super::sweep::Sweep;
 
@@ -11,6 +13,9 @@ const SHAPES_PER_DECADE: f64 = 2.0;
 const NESTED_SHAPES: usize = 200;
 /// The exponent of a trial CPE, typical of porous electrodes.
 const TRIAL_EXPONENT: f64 = 0.85;
+
+/// A faster Warburg element would stand in for the surface arcs.
+const FASTEST_DIFFUSION_S: f64 = 1.0;
 
 /// What a coordinate means.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -45,6 +50,18 @@ pub(super) fn roles(nodes: &[Node]) -> Vec<Role> {
     nodes.iter().flat_map(own).collect()
 }
 
+/// Makes a block's arcs slower by `shift` in ln τ, and leaves its diffusion elements alone.
+pub(super) fn delay(x: &mut [f64], roles: &[Role], shift: f64) {
+    for k in 0..x.len() {
+        match roles[k..] {
+            [Role::ArcTime, ..] => x[k] += shift,
+            [Role::Size(_), Role::Exponent, ..] => x[k] -= x[k + 1] * shift,
+            [Role::Size(1.0), ..] => x[k] -= shift,
+            _ => {}
+        }
+    }
+}
+
 /// How far a fit may stray from what the spectrum shows.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Freedom {
@@ -58,10 +75,9 @@ pub(super) enum Freedom {
 /// The bounds of coordinates with these roles.
 pub(super) fn bounds(roles: &[Role], sweep: &Sweep, freedom: Freedom) -> Vec<[f64; 2]> {
     let [fastest, slowest] = sweep.ln_tau_range();
-    let smallest = -sweep.weight.iter().copied().fold(0.0, f64::max).ln();
-    let largest = -sweep.weight.iter().copied().fold(f64::INFINITY, f64::min).ln();
+    let [largest, smallest] = extent(sweep.weight.iter().copied()).map(|weight| -weight.ln());
     let decades = |below: f64, above: f64| [fastest - below * LN_10, slowest + above * LN_10];
-    let inductive = sweep.z[sweep.len() - 1].im > 0.0;
+    let inductive = sweep.ends_inductive();
     let own = |role: &Role| match (role, freedom) {
         (Role::Size(alpha), _) => {
             let (a, b) = (-alpha * fastest, -alpha * slowest);
@@ -69,6 +85,9 @@ pub(super) fn bounds(roles: &[Role], sweep: &Sweep, freedom: Freedom) -> Vec<[f6
         }
         (Role::ArcTime, Freedom::Physical) => decades(if inductive { 0.0 } else { 2.0 }, 2.0),
         (Role::LeadTime, Freedom::Physical) => [fastest - 3.0 * LN_10, fastest + LN_10],
+        (Role::DiffusionTime, Freedom::Physical) => {
+            [slowest.min(FASTEST_DIFFUSION_S.ln()), slowest + 4.0 * LN_10]
+        }
         (Role::Exponent, Freedom::Physical) => [0.4, 1.0],
         (Role::Exponent, Freedom::Wide) => [0.1, 1.0],
         (Role::ArcTime | Role::LeadTime | Role::DiffusionTime, _) => decades(4.0, 4.0),

@@ -19,6 +19,7 @@
 
 mod ageing;
 mod color;
+mod eis;
 mod figure;
 mod fit;
 mod pack;
@@ -27,6 +28,7 @@ mod text;
 mod validation;
 
 pub use ageing::{ird_report, track_report};
+pub use eis::eis_report;
 pub use fit::fit_report;
 pub use pack::{PackRun, pack_report};
 pub use validation::validation_report;

@@ -1,5 +1,6 @@
 //! The report of the main fit: the tables, and how far to trust them.
 
+mod impedance;
 mod model;
 mod records;
 mod spectra;

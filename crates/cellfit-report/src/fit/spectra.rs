@@ -17,7 +17,7 @@ pub(super) fn section(page: &mut Page, campaign: &Campaign, fit: &Characterizati
     let mut sweeps: Vec<_> = fit.sweeps.iter().zip(&campaign.sweeps).collect();
     sweeps.sort_by(|a, b| b.0.temperature_c.total_cmp(&a.0.temperature_c));
     let groups = sweeps.chunk_by(|a, b| a.0.temperature_c - b.0.temperature_c < ALIKE_K);
-    page.section("Impedance spectra").figures(groups.map(|group| {
+    page.section("Impedance spectra").figures(groups.clone().map(|group| {
         let title =
             format!("Nyquist plot at {} °C", fixed(group[group.len() / 2].0.temperature_c, 0));
         let mut figure = Figure::new(title, "Re Z / mΩ", "−Im Z / mΩ").equal_axes();
@@ -27,6 +27,7 @@ pub(super) fn section(page: &mut Page, campaign: &Campaign, fit: &Characterizati
         }
         figure.color_bar("SOC / %", LOW_TO_HIGH, [0.0, 100.0])
     }));
+    super::impedance::compare(page, &fit.tables, groups);
     let milliohms = |ohm: Option<f64>| significant(1e3 * ohm.unwrap_or(f64::NAN), 3);
     let rows = fit.sweeps.iter().map(|sweep| {
         let [r_s, r_surf] = [sweep.r_s_ohm, sweep.r_surf_ohm].map(milliohms);

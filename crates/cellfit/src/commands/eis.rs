@@ -1,8 +1,0 @@
-//! `cellfit eis`.
-
-#[derive(clap::Args)]
-pub struct Args {}
-
-pub fn run(_: &Args) -> anyhow::Result<()> {
-    anyhow::bail!("this command is not written yet")
-}

@@ -82,7 +82,12 @@ fn clock_to_seconds(clock: &mut Loaded, account: &mut Reading<()>) -> Result<(),
     }
     let start_s = clock.values.iter().copied().find(|value| !value.is_nan()).unwrap_or(0.0);
     if start_s > 1e8 {
-        clock.values.iter_mut().for_each(|value| *value = ((*value - start_s) * 1e5).round() / 1e5);
+        // Day numbers are saved with digits for about a millisecond.
+        let ticks = if clock.used.unit == "d" { 1e3 } else { 1e5 };
+        clock
+            .values
+            .iter_mut()
+            .for_each(|value| *value = ((*value - start_s) * ticks).round() / ticks);
     }
     Ok(())
 }

@@ -1,9 +1,12 @@
-//! Parquet. Only the columns that are asked for are decoded.
+//! Parquet. Only the columns that are asked for are decoded, a row group at a time.
 
 use std::io::Cursor;
 
+use polars::io::parquet::metadata::FileMetadataRef;
+use polars::io::parquet::read::_internal::to_deserializer;
 use polars::prelude::{
-    ArrowDataType, ArrowTimeUnit, Column, DataType, ParquetReader, PolarsError, SerReader,
+    ArrowDataType, ArrowField, ArrowTimeUnit, DataType, ParquetReader, PolarsError, SerReader,
+    Series,
 };
 
 use super::contained;
@@ -19,69 +22,122 @@ fn damaged(error: PolarsError) -> Cause {
     Cause::damaged(FORMAT, excerpt(&error.to_string()))
 }
 
+struct File {
+    bytes: Vec<u8>,
+    footer: FileMetadataRef,
+    fields: Vec<ArrowField>,
+}
+
 pub(super) fn open(bytes: Vec<u8>) -> Result<Sheet, Cause> {
-    let (fields, rows) = contained(FORMAT, || describe(&bytes))?;
-    let headings: Vec<String> = fields.iter().map(|(name, _)| name.clone()).collect();
+    let file = contained(FORMAT, || File::new(bytes))?;
+    let headings = file.fields.iter().map(|field| field.name.to_string()).collect();
     let load = move |requests: &[Request]| {
-        limits::UNPACKED.check(rows.saturating_mul(8 * requests.len() as u64))?;
-        let column = |request: &Request| {
-            let (name, kind) = &fields[request.index];
-            let reader = ParquetReader::new(Cursor::new(&bytes[..]));
-            let frame = reader.with_columns(Some(vec![name.clone()])).finish().map_err(damaged)?;
-            let values = values(frame.column(name).map_err(damaged)?, kind, request)?;
-            let whole = values.values.len() as u64 == rows;
-            whole.then_some(values).ok_or_else(|| Cause::damaged(FORMAT, "a column lacks rows"))
-        };
-        contained(FORMAT, || requests.iter().map(column).collect())
+        limits::UNPACKED
+            .check((file.footer.num_rows as u64).saturating_mul(8 * requests.len() as u64))?;
+        contained(FORMAT, || requests.iter().map(|request| file.column(request)).collect())
     };
     let (account, body) = (Reading::of(FORMAT), Body::Deferred(Box::new(load)));
     Ok(Sheet { account, habits: Habits::default(), headings, body })
 }
 
-/// The columns and the number of rows, once the sizes in the footer have been found possible.
-fn describe(bytes: &[u8]) -> Result<(Vec<(String, ArrowDataType)>, u64), Cause> {
-    let mut reader = ParquetReader::new(Cursor::new(bytes));
-    let footer = reader.get_metadata().map_err(damaged)?.clone();
-    let (mut left, mut rows) = (Limit::unpacked(bytes.len() as u64), 0_u64);
-    for group in &footer.row_groups {
-        rows = rows.saturating_add(group.num_rows() as u64);
-        for chunk in group.parquet_columns() {
-            left.spend(chunk.uncompressed_size() as u64)?;
-            let inside = [chunk.data_page_offset(), chunk.compressed_size()]
-                .into_iter()
-                .chain(chunk.dictionary_page_offset())
-                .all(|value| (0..bytes.len() as i64).contains(&value));
-            if !inside || chunk.byte_range().end > bytes.len() as u64 {
-                return Err(Cause::damaged(FORMAT, "a column lies outside the file"));
-            }
-        }
-    }
-    if rows != footer.num_rows as u64 {
-        return Err(Cause::damaged(FORMAT, "its row counts disagree"));
-    }
-    let schema = reader.schema().map_err(damaged)?;
-    limits::COLUMNS.check(schema.len() as u64)?;
-    Ok((schema.iter_values().map(|it| (it.name.to_string(), it.dtype.clone())).collect(), rows))
-}
-
-fn values(column: &Column, kind: &ArrowDataType, request: &Request) -> Result<Values, Cause> {
-    if matches!(column.dtype(), DataType::String) || column.dtype().is_categorical() {
-        let words = column.cast(&DataType::String).map_err(damaged)?;
-        let cells = words.str().map_err(damaged)?.iter().map(Option::unwrap_or_default);
-        return Ok(text::parse_cells(cells, request.syntax));
-    }
-    let (ticks, notation) = match kind {
-        ArrowDataType::Timestamp(unit, _) | ArrowDataType::Duration(unit) => {
+/// The type in which a column is stored, and for a time the ticks in a second. polars is built
+/// without its time and small integer types, so columns are decoded as what they are stored in.
+fn stored(kind: &ArrowDataType) -> Option<(ArrowDataType, Option<f64>)> {
+    use ArrowDataType::*;
+    Some(match kind {
+        Timestamp(unit, _) | Duration(unit) | Time64(unit) => {
             let ticks = match unit {
+                ArrowTimeUnit::Second if matches!(kind, Duration(_)) => 1.0,
                 ArrowTimeUnit::Second | ArrowTimeUnit::Millisecond => 1e3,
                 ArrowTimeUnit::Microsecond => 1e6,
                 ArrowTimeUnit::Nanosecond => 1e9,
             };
-            (ticks, Notation::Duration)
+            (Int64, Some(ticks))
         }
-        _ => (1.0, Notation::Number),
-    };
-    let numbers = column.to_physical_repr().cast(&DataType::Float64).map_err(damaged)?;
-    let values = numbers.f64().map_err(damaged)?.iter().map(|it| it.unwrap_or(f64::NAN) / ticks);
-    Ok(Values { values: values.collect(), notation, first_bad: None })
+        Int8 | Int16 | UInt8 | UInt16 => (Int32, None),
+        Int32 | Int64 | UInt32 | UInt64 | Float32 | Float64 => (kind.clone(), None),
+        Utf8 | LargeUtf8 | Utf8View => (Utf8View, None),
+        Dictionary(_, values, _) => return stored(values),
+        _ => return None,
+    })
+}
+
+impl File {
+    /// Reads the footer, and checks that the sizes in it are possible.
+    fn new(bytes: Vec<u8>) -> Result<Self, Cause> {
+        let mut reader = ParquetReader::new(Cursor::new(&bytes[..]));
+        let footer = reader.get_metadata().map_err(damaged)?.clone();
+        let (mut left, mut rows) = (Limit::unpacked(bytes.len() as u64), 0_u64);
+        for group in &footer.row_groups {
+            rows = rows.saturating_add(group.num_rows() as u64);
+            for chunk in group.parquet_columns() {
+                left.spend(chunk.uncompressed_size() as u64)?;
+                let inside = [chunk.data_page_offset(), chunk.compressed_size()]
+                    .into_iter()
+                    .chain(chunk.dictionary_page_offset())
+                    .all(|value| (0..bytes.len() as i64).contains(&value));
+                if !inside || chunk.byte_range().end > bytes.len() as u64 {
+                    return Err(Cause::damaged(FORMAT, "a column lies outside the file"));
+                }
+            }
+        }
+        if rows != footer.num_rows as u64 {
+            return Err(Cause::damaged(FORMAT, "its row counts disagree"));
+        }
+        let schema = reader.schema().map_err(damaged)?;
+        limits::COLUMNS.check(schema.len() as u64)?;
+        Ok(Self { fields: schema.iter_values().cloned().collect(), footer, bytes })
+    }
+
+    fn column(&self, request: &Request) -> Result<Values, Cause> {
+        let field = &self.fields[request.index];
+        let Some((kind, ticks)) = stored(&field.dtype) else {
+            let kind = excerpt(&format!("{:?}", field.dtype));
+            if request.required {
+                let what = format!("the type {kind} of column `{}`", field.name);
+                return Err(Cause::unsupported(what, "save the column as floating-point numbers"));
+            }
+            return Ok(Values {
+                first_bad: Some((1, kind)),
+                ..vec![f64::NAN; self.footer.num_rows].into()
+            });
+        };
+        let mut column = Values::default();
+        for part in self.parts(ArrowField::new(field.name.clone(), kind, field.is_nullable)) {
+            let part = part?;
+            if let Ok(words) = part.str() {
+                text::parse_cells(
+                    words.iter().map(Option::unwrap_or_default),
+                    request.syntax,
+                    &mut column,
+                );
+            } else {
+                let numbers = part.cast(&DataType::Float64).map_err(damaged)?;
+                let numbers = numbers.f64().map_err(damaged)?.iter();
+                column
+                    .values
+                    .extend(numbers.map(|it| it.unwrap_or(f64::NAN) / ticks.unwrap_or(1.0)));
+            }
+        }
+        if ticks.is_some() {
+            column.notation = Notation::Duration;
+        }
+        Ok(column)
+    }
+
+    /// A column's share of each row group.
+    fn parts(&self, field: ArrowField) -> impl Iterator<Item = Result<Series, Cause>> {
+        self.footer.row_groups.iter().filter(|group| group.num_rows() > 0).map(move |group| {
+            let chunks =
+                group.columns_under_root_iter(&field.name).into_iter().flatten().map(|chunk| {
+                    let place = chunk.byte_range();
+                    (chunk, self.bytes[place.start as usize..place.end as usize].to_vec().into())
+                });
+            let (arrays, _) =
+                to_deserializer(chunks.collect(), field.clone(), None).map_err(damaged)?;
+            let part = Series::from_arrow_chunks(field.name.clone(), arrays).map_err(damaged)?;
+            let whole = part.len() == group.num_rows();
+            whole.then_some(part).ok_or_else(|| Cause::damaged(FORMAT, "a column lacks rows"))
+        })
+    }
 }

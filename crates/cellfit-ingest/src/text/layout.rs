@@ -4,15 +4,16 @@ use std::io::{Cursor, Read};
 
 use super::decode::decode_line;
 use super::dialects;
-use super::fields::{SPACES, closing_quote, filled, trim};
+use super::fields::{SPACES, filled, trim};
+use super::lines::{line_length, read_block};
 use super::numbers::{Evidence, Syntax, is_blank};
-use super::rows::{Rows, Shape, read_block};
+use super::rows::{Rows, Shape};
 use crate::error::Cause;
 use crate::limits;
 use crate::options::{Column, ReadOptions};
 use crate::reading::Reading;
 use crate::sheet::{Body, Sheet};
-use crate::vocabulary;
+use crate::vocabulary::{self, Stated};
 
 /// The table must begin within this many bytes and lines.
 const HEAD_BYTES: usize = 1 << 20;
@@ -37,34 +38,18 @@ struct Place {
     data: usize,
 }
 
-fn lines(head: &[u8], end_of_line: u8) -> Vec<Line<'_>> {
+fn lines(head: &[u8]) -> Vec<Line<'_>> {
     let (mut found, mut offset, mut number) = (Vec::new(), 0, 1);
     while offset < head.len() && found.len() < HEAD_LINES {
         let rest = &head[offset..];
-        let text = &rest[..line_length(rest, end_of_line)];
+        let text = &rest[..line_length(rest)];
         if text.iter().any(|byte| *byte > b' ' && !b",;|\"".contains(byte)) {
             found.push(Line { number, offset, text });
         }
-        number += 1 + memchr::memchr_iter(end_of_line, text).count();
+        number += 1 + memchr::memchr_iter(b'\n', text).count();
         offset += text.len() + 1;
     }
     found
-}
-
-/// The length of the first line, which runs on where a quoted heading has a line break in it.
-fn line_length(text: &[u8], end_of_line: u8) -> usize {
-    const LONGEST_HEADING: usize = 80;
-    let mut at = 0;
-    while let Some(step) = memchr::memchr2(end_of_line, b'"', &text[at..]) {
-        at += step;
-        if text[at] == end_of_line {
-            return at;
-        }
-        let opens = at == 0 || b",;\t".contains(&text[at - 1]);
-        let near = &text[at..text.len().min(at + LONGEST_HEADING)];
-        at += 1 + closing_quote(near).filter(|_| opens).unwrap_or(0);
-    }
-    text.len()
 }
 
 fn is_value(cell: &[u8]) -> bool {
@@ -141,7 +126,7 @@ fn by_names(lines: &[Line], options: &ReadOptions) -> Result<Option<(Place, u8)>
                     Some(place) if delimiter == SPACES && !is_above(lines, place) => {}
                     Some(place) => {
                         let share = axis_share(lines, place, &found);
-                        if share > 0.9 {
+                        if share > if delimiter == SPACES { 0.9 } else { 0.5 } {
                             return Ok(Some((place, delimiter)));
                         }
                         if share > best_share {
@@ -196,7 +181,10 @@ fn by_numbers(lines: &[Line]) -> Option<Place> {
         let is_row = |line: &Line| {
             let cells = filled(line.text, delimiter);
             let values = cells.iter().filter(|cell| is_value(cell)).count();
-            cells.len() > 1 && values >= if delimiter == SPACES { cells.len() - 1 } else { 1 }
+            match delimiter {
+                SPACES => cells.len() > 1 && values + 1 >= cells.len(),
+                _ => values > 0 && line.text.contains(&delimiter),
+            }
         };
         let rows: Vec<bool> = lines.iter().map(is_row).collect();
         let starts = (0..rows.len()).filter(|&at| rows[at] && (at == 0 || !rows[at - 1]));
@@ -248,13 +236,25 @@ fn headings(lines: &[Line], place: Place, between: u8, first_row: &[&[u8]]) -> V
     }
     for (heading, unit) in headings.iter_mut().zip(&units) {
         let unit = unit.trim_matches(['[', ']', '(', ')']);
-        if !is_blank(unit.as_bytes()) && !heading.ends_with([']', ')'])
-            || heading.ends_with("(Z)") && !unit.is_empty()
-        {
+        let has_unit = match vocabulary::meaning(heading) {
+            Some(meaning) => {
+                meaning.unit != Stated::Nothing && heading.contains(|c: char| !c.is_alphanumeric())
+            }
+            None => heading.ends_with([']', ')']),
+        };
+        if !has_unit && !is_blank(unit.as_bytes()) {
             *heading = format!("{heading} [{unit}]");
         }
     }
     headings
+}
+
+/// Whether the names are the third of three levels, each indented by one more empty field.
+fn is_layered(lines: &[Line], place: Place) -> bool {
+    let indent =
+        |line: &Line| filled(line.text, place.delimiter).iter().position(|it| !it.is_empty());
+    let levels = place.names.and_then(|at| lines.get(at.checked_sub(2)?..=at));
+    levels.is_some_and(|levels| levels.iter().map(indent).eq([0, 1, 2].map(Some)))
 }
 
 /// The `key,value` and `key: value` lines above the table.
@@ -273,8 +273,7 @@ fn header(lines: &[Line], delimiter: u8) -> Vec<(String, String)> {
 pub(crate) fn open(mut source: Box<dyn Read>, options: &ReadOptions) -> Result<Sheet, Cause> {
     let mut head = Vec::new();
     let ending = read_block(&mut source, &mut head, HEAD_BYTES)?;
-    let end_of_line = if head.trim_ascii_end().contains(&b'\n') { b'\n' } else { b'\r' };
-    let mut lines = lines(&head, end_of_line);
+    let mut lines = lines(&head);
     if ending.is_none() {
         lines.pop();
     } else if lines.is_empty() {
@@ -285,9 +284,7 @@ pub(crate) fn open(mut source: Box<dyn Read>, options: &ReadOptions) -> Result<S
         None => by_numbers(&lines).map(|place| (place, place.delimiter)).ok_or(Cause::NoTable)?,
     };
     let delimiter = place.delimiter;
-    let names = place.names.map(|at| filled(lines[at].text, delimiter)).unwrap_or_default();
-    let layered =
-        matches!(names[..], [b"", b"", name, ..] if name.eq_ignore_ascii_case(b"DataPoint"));
+    let layered = is_layered(&lines, place);
     let rows = lines[place.data..].iter().map(|line| filled(line.text, delimiter));
     let is_record = |row: &Vec<&[u8]>| !layered || matches!(row[..], [b"", b"", ..]);
     let sample: Vec<_> = rows.filter(is_record).take(SAMPLE_ROWS).collect();
@@ -314,7 +311,7 @@ pub(crate) fn open(mut source: Box<dyn Read>, options: &ReadOptions) -> Result<S
     let header = header(&lines[..place.names.unwrap_or(place.data)], delimiter);
     let account = Reading { header, notes, ..Reading::of(dialect.format) };
 
-    let shape = Shape { delimiter, end_of_line, layered, decimals, named: place.names.is_some() };
+    let shape = Shape { delimiter, layered, decimals, named: place.names.is_some() };
     let sample = sample.iter().map(|row| row.iter().map(|cell| cell.to_vec()).collect()).collect();
     let Line { number, offset, .. } = lines[place.data];
     let mut unread = Cursor::new(head);

@@ -4,6 +4,7 @@ mod decode;
 mod dialects;
 mod fields;
 mod layout;
+mod lines;
 mod numbers;
 mod rows;
 mod times;

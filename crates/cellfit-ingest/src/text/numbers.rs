@@ -40,19 +40,21 @@ impl Syntax {
     }
 }
 
-/// A column that a binary format holds as text.
-pub(crate) fn parse_cells<'a>(cells: impl Iterator<Item = &'a str>, syntax: Syntax) -> Values {
-    let mut column = Values::default();
-    for (row, cell) in cells.map(str::trim).enumerate() {
+/// Adds cells that a binary format holds as text to a column.
+pub(crate) fn parse_cells<'a>(
+    cells: impl Iterator<Item = &'a str>,
+    syntax: Syntax,
+    column: &mut Values,
+) {
+    for cell in cells.map(str::trim) {
         let parsed = syntax.parse(cell.as_bytes(), None);
         if parsed.is_none() && !is_blank(cell.as_bytes()) {
-            column.first_bad.get_or_insert_with(|| (row + 1, excerpt(cell)));
+            column.first_bad.get_or_insert_with(|| (column.values.len() + 1, excerpt(cell)));
         }
         let (value, notation) = parsed.unwrap_or((f64::NAN, Notation::Number));
         column.values.push(value);
         column.notation = column.notation.max(notation);
     }
-    column
 }
 
 fn direction(cell: &[u8]) -> f64 {

@@ -1,12 +1,13 @@
 //! Parsing the rows of a text table, a block at a time and in parallel, so that memory holds the
 //! numbers but never the text.
 
-use std::io::{self, ErrorKind, Read};
+use std::io::Read;
 
 use rayon::prelude::*;
 
 use super::decode::decode_line;
 use super::fields::{Fields, SPACES, filled, trim};
+use super::lines::{Ending, line_length, pieces, read_block};
 use super::numbers::{Notation, Syntax, is_blank, parse_number};
 use crate::error::{Cause, excerpt};
 use crate::limits;
@@ -14,33 +15,10 @@ use crate::options::Decimal;
 use crate::sheet::{Request, Values, left_out};
 
 const BLOCK_BYTES: usize = 2 << 20;
-const PIECE_BYTES: usize = 128 << 10;
-
-/// How a source ended.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Ending {
-    Whole,
-    /// A compressed stream broke off.
-    Cut,
-}
-
-/// Appends up to `count` bytes, and says so if the source has ended.
-pub(super) fn read_block(
-    source: &mut dyn Read,
-    block: &mut Vec<u8>,
-    count: usize,
-) -> io::Result<Option<Ending>> {
-    match source.take(count as u64).read_to_end(block) {
-        Ok(found) => Ok((found < count).then_some(Ending::Whole)),
-        Err(error) if error.kind() == ErrorKind::UnexpectedEof => Ok(Some(Ending::Cut)),
-        Err(error) => Err(error),
-    }
-}
 
 /// How rows are written.
 pub(super) struct Shape {
     pub delimiter: u8,
-    pub end_of_line: u8,
     /// Only lines that begin with two empty fields are records (Neware's layered export).
     pub layered: bool,
     /// The decimal mark of each column.
@@ -113,18 +91,19 @@ impl<'a> Parser<'a> {
     }
 
     /// Parses whole lines.
-    fn piece(&self, text: &[u8]) -> Parsed {
-        let ends = || memchr::memchr_iter(self.shape.end_of_line, text);
-        let rows = ends().count().min(text.len() / self.slots.len().max(1));
+    fn piece(&self, mut text: &[u8]) -> Parsed {
+        let count_lines = |text| memchr::memchr_iter(b'\n', text).count();
+        let rows = count_lines(text).min(text.len() / self.slots.len().max(1));
         let column = |_| Values::from(Vec::with_capacity(rows));
         let mut parsed =
             Parsed { columns: self.requests.iter().map(column).collect(), ..Parsed::default() };
         let mut row = vec![(f64::NAN, Notation::Number); self.requests.len()];
-        let mut start = 0;
-        for end in ends() {
-            self.line(&text[start..end], &mut row, &mut parsed);
-            parsed.lines += 1;
-            start = end + 1;
+        let quoted = text.contains(&b'"');
+        while !text.is_empty() {
+            let (line, rest) = text.split_at(line_length(text));
+            self.line(line, &mut row, &mut parsed);
+            parsed.lines += 1 + if quoted { count_lines(line) } else { 0 };
+            text = rest.get(1..).unwrap_or_default();
         }
         parsed
     }
@@ -135,6 +114,12 @@ impl<'a> Parser<'a> {
         if line.len() < 2 && trim(line).is_empty()
             || layered && !Fields::new(line, delimiter).take(2).all(<[u8]>::is_empty)
         {
+            return;
+        }
+        if line.first().is_some_and(|&byte| byte == b'"' || byte.is_ascii_alphabetic())
+            && is_summary(line, delimiter)
+        {
+            parsed.incomplete.get_or_insert((parsed.lines, 0)).1 += 1;
             return;
         }
         row.fill((f64::NAN, Notation::Number));
@@ -211,18 +196,20 @@ impl<'a> Parser<'a> {
         count(u8::is_ascii_digit) > 2 * count(u8::is_ascii_alphabetic) + 2
     }
 
-    fn block(&self, mut text: &[u8], parsed: &mut Parsed) {
-        let mut pieces = Vec::new();
-        while !text.is_empty() {
-            let from = PIECE_BYTES.min(text.len() - 1);
-            let end = memchr::memchr(self.shape.end_of_line, &text[from..]);
-            let (piece, rest) = text.split_at(end.map_or(text.len(), |end| from + end + 1));
-            pieces.push(piece);
-            text = rest;
-        }
-        let pieces: Vec<_> = pieces.into_par_iter().map(|piece| self.piece(piece)).collect();
-        pieces.into_iter().for_each(|piece| parsed.append(piece));
+    /// Parses the whole lines at the start of a block, and gives their length.
+    fn block(&self, text: &[u8], is_last: bool, parsed: &mut Parsed) -> usize {
+        let pieces = pieces(text, is_last);
+        let results: Vec<_> = pieces.par_iter().map(|piece| self.piece(piece)).collect();
+        results.into_iter().for_each(|piece| parsed.append(piece));
+        pieces.iter().map(|piece| piece.len()).sum()
     }
+}
+
+/// Whether a spreadsheet's user has added this line to sum up the rows.
+fn is_summary(line: &[u8], delimiter: u8) -> bool {
+    const LABELS: [&str; 8] = ["total", "totals", "sum", "summe", "mean", "average", "min", "max"];
+    let label = Fields::new(line, delimiter).next().unwrap_or_default();
+    LABELS.iter().any(|known| label.eq_ignore_ascii_case(known.as_bytes()))
 }
 
 impl Rows {
@@ -242,16 +229,14 @@ impl Rows {
         let (mut block, mut before) = (Vec::new(), Vec::new());
         let ending = loop {
             let ending = read_block(&mut self.source, &mut block, BLOCK_BYTES)?;
-            let whole = memchr::memrchr(self.shape.end_of_line, &block).map_or(0, |at| at + 1);
-            parser.block(&block[..whole], &mut parsed);
+            let whole = parser.block(&block, ending.is_some(), &mut parsed);
             // A fault that rows follow is no footer.
             if let Some((line, fault)) =
                 parsed.fault.take_if(|(line, _)| parsed.last_row > Some(*line))
             {
                 return Err(fault.cause(line, headings));
             }
-            if let Some(last) = block[..whole].rsplit(|&byte| byte == self.shape.end_of_line).nth(1)
-            {
+            if let Some(last) = block[..whole].rsplit(|&byte| byte == b'\n').nth(1) {
                 before = last.to_vec();
             }
             block.drain(..whole);
@@ -264,8 +249,7 @@ impl Rows {
             let line = parsed.lines;
             warnings.push(format!("the file is cut off in line {line}; the whole rows are read"));
         } else {
-            block.push(self.shape.end_of_line);
-            parser.block(&block, &mut parsed);
+            parsed.append(parser.piece(&block));
         }
         match parsed.fault.take() {
             Some((line, fault @ Fault::Fields { .. })) => return Err(fault.cause(line, headings)),
@@ -290,13 +274,15 @@ impl Rows {
             return false;
         };
         let fields = Fields::new(last, delimiter).count();
-        if fields < filled(before, delimiter).len() {
+        let earlier = || self.sample.iter().rev().skip(1);
+        let always = earlier().map(Vec::len).min().unwrap_or(0);
+        if fields < filled(before, delimiter).len() || cells.len() < always {
             return true;
         }
         let index = cells.len() - 1;
         let wanted = requests.iter().any(|it| it.index == index && it.syntax != Syntax::State);
         let decimals = |cell: &[u8]| cell.iter().rev().position(|byte| b".,".contains(byte));
-        let earlier = self.sample.iter().rev().skip(1).filter_map(|row| row.get(index));
+        let earlier = earlier().filter_map(|row| row.get(index));
         let earlier: Vec<_> = earlier.map(|cell| decimals(cell)).collect();
         let fixed = earlier.len() >= 3 && earlier.iter().all(|count| *count == earlier[0]);
         wanted && fields == cells.len() && fixed && decimals(cell) < earlier[0]

@@ -3,13 +3,17 @@
 use std::path::Path;
 
 use super::survey::{Content, Entry, Record};
-use super::temperature::{Ambient, ambient};
+use super::temperature::{Ambient, Source, ambient};
 use crate::manifest::Kind;
 
 /// The highest rate, in C, at which a discharge shows the open-circuit voltage.
 const SLOW_RATE: f64 = 0.11;
 /// A steady discharge shallower than this share of the capacity only moves the SOC.
 const SHALLOW: f64 = 0.2;
+/// A changing load shallower than this share is a dither at one end of a test.
+const SLIGHT: f64 = 0.02;
+/// Pulses below this rate, in C, are an instrument holding a voltage.
+const FEEBLE_RATE: f64 = 0.03;
 /// Like discharges whose capacities differ by more than this are of another state of health.
 const AGEING: f64 = 0.08;
 /// A record that takes out this many capacities is a cycling test.
@@ -62,6 +66,7 @@ pub fn plan<'a>(entries: &'a [Entry], folder: &Path) -> Option<Plan<'a>> {
     let capacity_ah = deepest.depth_ah;
     let mut items: Vec<Item> = Vec::new();
     for entry in entries {
+        let ambient = ambient_of(entry, folder);
         let twin =
             items.iter().find(|it| entry.content.is_ok() && it.entry.content == entry.content);
         let verdict = match twin {
@@ -69,21 +74,34 @@ pub fn plan<'a>(entries: &'a [Entry], folder: &Path) -> Option<Plan<'a>> {
                 let name = twin.entry.path.file_name().unwrap_or_default();
                 Verdict::Skip(format!("it repeats {}", name.display()))
             }
+            None if ambient.source == Source::Several && entry.content.is_ok() => {
+                Verdict::Skip("it has no temperature, and its name gives several".into())
+            }
             None => verdict(entry, capacity_ah),
         };
-        items.push(Item { entry, ambient: ambient_of(entry, folder), verdict });
+        items.push(Item { entry, ambient, verdict });
     }
     skip_other_ages(&mut items);
-    if items.iter().any(|item| item.is(Kind::Pulse)) {
+    if pulses_suffice(&items, capacity_ah) {
         let cycles = items.iter_mut().filter(|item| item.is(Kind::Dynamic));
         cycles.for_each(|item| item.verdict = Verdict::Use(Kind::Validation));
     }
     let used = items.iter().filter(|item| matches!(item.verdict, Verdict::Use(_)));
-    let limits_v = limits_v(used.filter_map(|item| record(item.entry)).collect())?;
+    // Braking in a drive cycle overshoots the limits that the steady tests keep.
+    let steady = used.filter(|item| !item.is(Kind::Validation));
+    let limits_v = limits_v(steady.filter_map(|item| record(item.entry)).collect())?;
     let nominal_v = (deepest.mean_v * 20.0).round() / 20.0;
     let inside = limits_v[0] < nominal_v && nominal_v < limits_v[1];
     let nominal_v = if inside { nominal_v } else { (limits_v[0] + limits_v[1]) / 2.0 };
     Some(Plan { capacity_ah, nominal_v, limits_v, items })
+}
+
+/// Whether the pulse tests can carry the fit without the drive cycles: one that goes through much
+/// of the capacity, or several short ones.
+fn pulses_suffice(items: &[Item], capacity_ah: f64) -> bool {
+    let pulsed = items.iter().filter(|item| item.is(Kind::Pulse)).filter_map(|it| record(it.entry));
+    pulsed.clone().count() >= 5
+        || pulsed.clone().any(|it| it.depth_ah.max(it.rise_ah) > 0.4 * capacity_ah)
 }
 
 fn ambient_of(entry: &Entry, folder: &Path) -> Ambient {
@@ -117,15 +135,16 @@ fn kind(record: &Record, capacity_ah: f64) -> Result<Kind, &'static str> {
     let changing = dynamic_ah > 0.5 * discharged_ah;
     let balanced = (record.returned_ah - dynamic_ah).abs() < 0.1 * dynamic_ah;
     let slow = record.steady_a <= SLOW_RATE * capacity_ah;
+    let pulses = if record.pulse_a > FEEBLE_RATE * capacity_ah { record.pulses } else { 0 };
     if is_excerpt(record) {
         Err("it is pieces of another test, with long gaps between them")
     } else if changing && balanced && dynamic_ah > 0.5 * capacity_ah && record.warming_k > 2.0 {
         Ok(Kind::Thermal)
-    } else if changing {
+    } else if changing && depth_ah > SLIGHT * capacity_ah {
         Ok(Kind::Dynamic)
     } else if discharged_ah > CYCLES * capacity_ah {
         Err("it is a cycling test, in which the cell ages")
-    } else if record.pulses >= 3 {
+    } else if pulses >= 3 && !changing {
         Ok(Kind::Pulse)
     } else if slow && depth_ah.max(record.rise_ah) > 0.5 * capacity_ah {
         Ok(Kind::Ocv)
@@ -133,7 +152,7 @@ fn kind(record: &Record, capacity_ah: f64) -> Result<Kind, &'static str> {
         Ok(Kind::Discharge)
     } else if record.rise_ah > SHALLOW * capacity_ah {
         Err("it only charges the cell")
-    } else if record.pulses > 0 {
+    } else if pulses > 0 && !changing {
         Ok(Kind::Pulse)
     } else {
         Err("it moves too little charge to place it in SOC")

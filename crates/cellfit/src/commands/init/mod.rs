@@ -85,7 +85,8 @@ fn list(folder: &Path, files: &mut Vec<PathBuf>) -> Result<()> {
 
 /// Hidden files, a spreadsheet's lock files, manifests and documents.
 fn is_paperwork(path: &Path) -> bool {
-    const ENDS: [&str; 9] = [".toml", ".bak", ".md", ".html", ".pdf", ".png", ".jpg", ".py", ".m"];
+    const ENDS: [&str; 10] =
+        [".toml", ".json", ".bak", ".md", ".html", ".pdf", ".png", ".jpg", ".py", ".m"];
     let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
     [".", "~$", "license", "readme"].iter().any(|start| name.starts_with(start))
         || path.is_file() && ENDS.iter().any(|end| name.ends_with(end))

@@ -20,10 +20,11 @@ pub struct Entry {
     pub content: Result<Content, String>,
 }
 
+/// Equal contents are one measurement, saved twice.
 #[derive(PartialEq)]
 pub enum Content {
     Record(Record),
-    Spectra { spectra: usize, points: usize, first_ohm: f64, temperature_c: Option<f64> },
+    Spectra { spectra: usize, points: usize, total_ohm: f64, temperature_c: Option<f64> },
 }
 
 /// Charges and currents are magnitudes.
@@ -40,9 +41,11 @@ pub struct Record {
     pub returned_ah: f64,
     /// Pulses and GITT steps that a rest follows.
     pub pulses: usize,
+    /// Their usual current.
+    pub pulse_a: f64,
     /// The current of the steady step that takes out the most, or else puts in the most.
     pub steady_a: f64,
-    /// The share of the duration that lies in logging gaps which end under load.
+    /// The share of the charge that lies in logging gaps which end under load.
     pub unlogged: f64,
     pub voltage_v: [f64; 2],
     /// The mean voltage while discharging.
@@ -88,7 +91,7 @@ fn content(data: &Data) -> Result<Content, String> {
         Data::Spectra(spectra) => Ok(Content::Spectra {
             spectra: spectra.len(),
             points: spectra.iter().map(|it| it.frequency_hz().len()).max().unwrap_or(0),
-            first_ohm: spectra[0].impedance_ohm()[0].re,
+            total_ohm: spectra.iter().flat_map(Spectrum::impedance_ohm).map(|ohm| ohm.re).sum(),
             temperature_c: median(spectra.iter().filter_map(|it: &Spectrum| it.temperature_c)),
         }),
         _ => Err("it has no voltage, so it is a profile for `cellfit simulate`".into()),
@@ -112,6 +115,8 @@ fn record(logged: &Series) -> Result<Record, String> {
     let discharged_ah = moved_ah(&mut (0..series.rows()), -1.0);
     let energy_wh = (1..series.rows())
         .map(|row| (charge_ah[row - 1] - charge_ah[row]).max(0.0) * series.voltage_v()[row]);
+    let rested = steps.windows(2).filter(|pair| is_pulse(&pair[0]) && is_long_rest(&pair[1]));
+    let pulses_a: Vec<f64> = rested.map(|pair| pair[0].current_a.abs()).collect();
     let [temperature_c, warming_k] = temperatures(logged);
     Ok(Record {
         duration_s: series.duration_s(),
@@ -120,10 +125,8 @@ fn record(logged: &Series) -> Result<Record, String> {
         discharged_ah,
         dynamic_ah: moved_ah(&mut changing_rows(), -1.0),
         returned_ah: moved_ah(&mut changing_rows(), 1.0),
-        pulses: steps
-            .windows(2)
-            .filter(|pair| is_pulse(&pair[0]) && is_long_rest(&pair[1]))
-            .count(),
+        pulses: pulses_a.len(),
+        pulse_a: median(pulses_a).unwrap_or(0.0),
         steady_a: steady_a(&steps, discharged_ah),
         unlogged: unlogged(logged),
         voltage_v: extent(logged.voltage_v().iter().copied()),
@@ -171,10 +174,9 @@ fn unlogged(series: &Series) -> f64 {
     let intervals = || (1..series.rows()).map(|row| (row, time_s[row] - time_s[row - 1]));
     let gap_s =
         (10.0 * median(intervals().map(|(_, interval_s)| interval_s)).unwrap_or(0.0)).max(900.0);
-    let peak_a = current_a.iter().fold(0.0, |peak, value| value.abs().max(peak));
-    let gaps = intervals()
-        .filter(|&(row, interval_s)| interval_s > gap_s && current_a[row].abs() > 0.5 * peak_a);
-    gaps.map(|(_, interval_s)| interval_s).sum::<f64>() / series.duration_s()
+    let moved = |(row, interval_s): (usize, f64)| current_a[row].abs() * interval_s;
+    let gaps = intervals().filter(|&(_, interval_s)| interval_s > gap_s);
+    gaps.map(moved).sum::<f64>() / intervals().map(moved).sum::<f64>().max(f64::MIN_POSITIVE)
 }
 
 /// The temperature of the test and the cell's warming. A cell is at its coolest when a discharge

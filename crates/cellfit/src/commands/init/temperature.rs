@@ -12,6 +12,8 @@ pub enum Source {
     Measured,
     Named,
     Assumed,
+    /// The name gives several temperatures, and nothing tells which held when.
+    Several,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -23,9 +25,19 @@ pub struct Ambient {
 /// The set point from a measured temperature, helped by the part's name and the file's path.
 pub fn ambient(measured_c: Option<f64>, part: Option<&str>, path: &Path) -> Ambient {
     let folders = path.iter().rev().filter_map(|name| name.to_str());
-    let named = part.into_iter().chain(folders).find_map(in_name);
+    let given = part
+        .into_iter()
+        .chain(folders)
+        .map(in_name)
+        .find(|found| !found.is_empty())
+        .unwrap_or_default();
+    let named = given.first().copied().filter(|_| given.len() == 1);
     let Some(measured_c) = measured_c else {
-        let source = if named.is_some() { Source::Named } else { Source::Assumed };
+        let source = match given.len() {
+            0 => Source::Assumed,
+            1 => Source::Named,
+            _ => Source::Several,
+        };
         return Ambient { celsius: named.unwrap_or(ROOM_C), source };
     };
     let within =
@@ -35,9 +47,9 @@ pub fn ambient(measured_c: Option<f64>, part: Option<&str>, path: &Path) -> Ambi
     Ambient { celsius, source: Source::Measured }
 }
 
-/// The temperature in a name such as `n10degC`, `-20 °C`, `05Deg`, `25C` or `_P25`. A plain `5C` is
-/// more often a rate, so it does not count, and nor does a name with several temperatures.
-fn in_name(name: &str) -> Option<i32> {
+/// The temperatures in a name such as `n10degC`, `-20 °C`, `05Deg`, `25C` or `_P25`. A plain `5C` is
+/// more often a rate, so it does not count.
+fn in_name(name: &str) -> Vec<i32> {
     let name = name.to_lowercase();
     let (mut sure, mut likely) = (Vec::new(), Vec::new());
     let mut end = 0;
@@ -70,8 +82,9 @@ fn in_name(name: &str) -> Option<i32> {
             likely.push(value);
         }
     }
-    let found = if sure.is_empty() { likely } else { sure };
-    found.first().copied().filter(|first| found.iter().all(|other| other == first))
+    let mut found = if sure.is_empty() { likely } else { sure };
+    found.dedup();
+    found
 }
 
 #[cfg(test)]
@@ -92,11 +105,11 @@ mod tests {
             ("dis_0.25C.csv", None),
             ("dis_0p5C.csv", None),
             ("25_OCV.csv", None),
-            ("cycling-10C-24C-40C.csv", None),
         ];
         for (name, celsius) in cases {
-            assert_eq!(in_name(name), celsius, "{name}");
+            assert_eq!(in_name(name), Vec::from_iter(celsius), "{name}");
         }
+        assert_eq!(in_name("cycling-10C-24C-40C.csv"), [10, 24, 40]);
     }
 
     #[test]

@@ -89,7 +89,7 @@ fn write_test(
     let source = match items[0].ambient.source {
         Source::Measured => "rounded from the measured temperature",
         Source::Named => "from the name; the files have no temperature",
-        Source::Assumed => "ASSUMED; the files have no temperature",
+        Source::Assumed | Source::Several => "ASSUMED; the files have no temperature",
     };
     writeln!(text, "]\nambient_c = {}  # {source}", items[0].ambient.celsius)?;
     for (key, value) in toml::Table::try_from(&items[0].entry.options)? {

@@ -158,7 +158,8 @@ fn names_stay_text() {
     let report = scratch.read("out/report.html");
     assert!(report.contains("&lt;img onerror") && report.contains("&lt;script&gt;"));
     assert!(!report.contains("<img") && !report.contains("<script"));
-    assert!(scratch.read("out/tables/cell.csv").contains("\n'=1+1"));
+    assert!(!scratch.read("out/tables/cell.csv").contains('='));
+    assert_eq!(scratch.read("out/tables/name.txt"), "=1+1 <script>\n");
 }
 
 #[test]

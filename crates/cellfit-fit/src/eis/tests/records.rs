@@ -71,7 +71,7 @@ fn periods_need_be_neither_many_nor_whole_samples_nor_evenly_logged() {
 fn distortion_that_repeats_in_every_period_enters_the_uncertainty() {
     let hertz = odd_lines(60.0);
     let clean = multisine(&hertz, tenths(3000), 0.0);
-    let bent = clean.voltage_v().iter().zip(clean.current_a()).map(|(v, i)| v + 2e-5 * i.powi(3));
+    let bent = clean.voltage_v().iter().zip(clean.current_a()).map(|(v, i)| v + 1e-4 * i * i);
     let series = Series::new(clean.time_s().to_vec(), clean.current_a().to_vec(), bent.collect());
     let found = Measurement::from_record("", &series.unwrap()).unwrap();
     assert!(found.periods.unwrap().uncertainty_ohm.iter().all(|&u| u > 2e-5));

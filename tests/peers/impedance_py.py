@@ -9,7 +9,7 @@ import time
 from collections import defaultdict
 
 import numpy as np
-from impedance.models.circuits import CustomCircuit  # type: ignore
+from impedance.models.circuits import CustomCircuit
 
 CIRCUIT = "L0-R0-p(R1,CPE1)-p(R2,CPE2)-CPE3"
 # One start for the whole series, of the right size for an 18650 cell.

@@ -243,11 +243,6 @@ impl<T: IntoIterator<Item = (f64, f64)>> Points for T {}
 pub(crate) trait Extents: IntoIterator<Item = (f64, f64, f64)> {}
 impl<T: IntoIterator<Item = (f64, f64, f64)>> Extents for T {}
 
-/// Pairs two columns.
-pub(crate) fn xy<'a>(x: &'a [f64], y: &'a [f64]) -> impl Iterator<Item = (f64, f64)> + 'a {
-    x.iter().copied().zip(y.iter().copied())
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -16,7 +16,7 @@ pub(crate) const HIGHEST_C: f64 = 200.0;
 pub(crate) const SOC_RANGE: RangeInclusive<f64> = -1.0..=2.0;
 
 /// The most nodes of a table that an export makes.
-const MOST_NODES: usize = 20_000_000;
+const MOST_NODES: usize = 5_000_000;
 /// Breakpoints closer than this count as one, since they may coincide in kelvin or in `float`.
 const SAME_NODE: f64 = 1e-9;
 

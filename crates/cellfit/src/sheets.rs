@@ -4,17 +4,14 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 use cellfit_export::tidy::{self, Sheet};
-use cellfit_ingest::{Field, ReadOptions, TableFormat, TableWriter};
+use cellfit_ingest::{Decimal, Field, ReadOptions, TableFormat, TableWriter};
 use cellfit_tables::Tables;
 
-use crate::files::Outputs;
-use crate::reading;
+use crate::files::{self, Outputs};
+use crate::{reading, terminal};
 
 /// Holds the cell's name, so that the sheets hold numbers alone and no text can become a formula.
 pub const NAME_FILE: &str = "name.txt";
-
-/// Columns that people keep for themselves.
-const REMARKS: [&str; 4] = ["note", "notes", "comment", "comments"];
 
 /// Stages `cell.csv`, one CSV file for each table, and the cell's name in `folder`.
 pub fn write_csv(outputs: &mut Outputs, folder: &Path, tables: &Tables) -> Result<()> {
@@ -37,16 +34,50 @@ pub fn write(outputs: &mut Outputs, folder: &Path, tables: &Tables, ending: &str
 
 /// Reads a sheet as a spreadsheet may have saved it, without its remarks and blank columns.
 pub fn read(path: &Path, options: &ReadOptions) -> Result<Sheet> {
+    if let Some(column) = lone_column(path, options.decimal)? {
+        return Ok(Sheet::new(path.display().to_string(), vec![column]));
+    }
     let table = reading::warned(path, cellfit_ingest::read_table(path, options)?);
     let mut columns = Vec::new();
     for (index, name) in table.names().iter().enumerate() {
-        if REMARKS.iter().any(|remark| name.trim().eq_ignore_ascii_case(remark)) {
-            continue;
-        }
-        let values = table.numbers_at(index)?;
-        if !name.is_empty() || values.iter().any(|value| !value.is_nan()) {
-            columns.push((name.clone(), values.to_vec()));
+        let left_out = |why| {
+            terminal::warn(format_args!(
+                "{}: the column `{name}` {why} and is left out",
+                path.display()
+            ))
+        };
+        match table.numbers_at(index) {
+            Ok(values) if values.iter().any(|value| !value.is_nan()) => {
+                columns.push((name.clone(), values.to_vec()));
+            }
+            Ok(_) if name.is_empty() => {}
+            Ok(_) => left_out("is empty"),
+            Err(error) if tidy::is_known(name) => return Err(error.into()),
+            Err(_) => left_out("holds text"),
         }
     }
     Ok(Sheet::new(path.display().to_string(), columns))
+}
+
+/// The column of a file that has only one, as a constant's does. The table reader finds a table
+/// by its delimiters, so it cannot see these.
+fn lone_column(path: &Path, decimal: Option<Decimal>) -> Result<Option<(String, Vec<f64>)>> {
+    const MOST_BYTES: u64 = 1 << 16;
+    let small = path.metadata().is_ok_and(|file| file.len() < MOST_BYTES);
+    let Some(text) = small.then(|| files::read_text(path).ok()).flatten() else { return Ok(None) };
+    let entries = text.split(['\n', '\r']).map(|line| line.trim().trim_matches('"'));
+    let mut entries = entries.filter(|entry| !entry.is_empty());
+    let is_lone = |header: &&str| !header.contains([',', ';', '\t']) && tidy::is_known(header);
+    let Some(header) = entries.next().filter(is_lone) else { return Ok(None) };
+    let number = |entry: &str| {
+        // Unless it is settled, the comma of "1,250" may part thousands.
+        let grouped = entry.split_once(',').is_some_and(|(a, b)| a != "0" && b.len() == 3);
+        let comma = decimal.map_or(!grouped, |mark| mark == Decimal::Comma);
+        let parsed = if comma { entry.replace(',', ".").parse() } else { entry.parse() };
+        parsed.ok().with_context(|| {
+            let place = format!("{}, column `{header}`", path.display());
+            format!("{place}: `{entry}` is not clearly a number; correct it, or give --decimal")
+        })
+    };
+    Ok(Some((header.into(), entries.map(number).collect::<Result<_>>()?)))
 }

@@ -56,6 +56,11 @@ pub(super) struct Header {
     kelvin: bool,
 }
 
+/// Whether [`from_sheets`](super::from_sheets) gives a column with this header any meaning.
+pub fn is_known(header: &str) -> bool {
+    !matches!(Header::parse(header), Err(Fault::Unknown { .. }))
+}
+
 impl Header {
     pub(super) fn parse(header: &str) -> Result<Self, Fault> {
         let mut name = snake_case(header);
@@ -71,7 +76,12 @@ impl Header {
                 (name, divisor) = (format!("{stem}{ours}"), by);
             }
         }
-        let meaning = meaning(&name).ok_or_else(|| Fault::Unknown { column: header.into() })?;
+        // A row of units repeats the unit that our names end in, as in "r_s_ohm [Ω]".
+        let repeated = name
+            .rsplit_once('_')
+            .filter(|(stem, unit)| divisor == 1.0 && stem.ends_with(&format!("_{unit}")));
+        let found = meaning(repeated.map_or(&name, |(stem, _)| stem));
+        let meaning = found.ok_or_else(|| Fault::Unknown { column: header.into() })?;
         Ok(Self { meaning, divisor, kelvin })
     }
 

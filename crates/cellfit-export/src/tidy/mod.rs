@@ -24,6 +24,7 @@ mod write;
 
 pub use assemble::from_sheets;
 pub use error::{Error, Fault};
+pub use header::is_known;
 pub use write::to_sheets;
 
 /// One tidy table.

@@ -44,7 +44,7 @@ fn an_interval_is_1_96_standard_errors_of_the_logarithm_each_way() {
 #[test]
 fn other_tools_units_signs_and_names_are_converted() {
     let headers =
-        ["SOC (%)", "Temperature [K]", "discharge_current_a", "R0 / mΩ", "R1 [Ohm]", "C1 [F]"];
+        ["SOC (%)", "Temperature [K]", "discharge_current_a", "R0 / mΩ", "r1_ohm [Ω]", "C1 [F]"];
     let rows: [&[f64]; 4] = [
         &[20.0, 298.15, 2.0, 31.0, 0.01, 100.0],
         &[20.0, 298.15, -1.0, 32.0, 0.01, 100.0],
@@ -62,7 +62,8 @@ fn other_tools_units_signs_and_names_are_converted() {
 #[test]
 fn a_doubtful_sheet_is_refused_with_its_place() {
     type Case<'a> = (&'a [&'a str], &'a [&'a [f64]], &'a str);
-    let cases: [Case; 11] = [
+    let cases: [Case; 12] = [
+        (&["r_s_ohm [mΩ]"], &[&[1.0]], "is not known"),
         (&["soc", "r_z_ohm"], &[&[0.0, 1.0]], "`r_z_ohm` is not known"),
         (&["Current [A]", "r_s_ohm"], &[&[0.0, 1.0]], "which sign"),
         (

@@ -19,7 +19,7 @@ use cellfit_tables::{Tables, Thermal};
 use rayon::prelude::*;
 use serde::Serialize;
 
-use crate::characterize::{Campaign, Characterization};
+use crate::characterize::{Campaign, Characterization, Kind};
 use crate::solver::{Dense, Options, Stop, minimize};
 use heat::Heated;
 use problem::{Warming, own};
@@ -54,7 +54,9 @@ impl Test {
     /// The stretches of a fitted campaign that warm the cell enough to stand in for a thermal test.
     pub fn among(campaign: &Campaign, fit: &Characterization) -> Vec<Self> {
         let mut tests = Vec::new();
-        for (record, used) in campaign.records.iter().zip(&fit.records) {
+        // A slow test makes next to no heat: what rise it shows is the chamber's.
+        let records = campaign.records.iter().zip(&fit.records);
+        for (record, used) in records.filter(|(record, _)| record.kind != Kind::Ocv) {
             let time_s = record.series.time_s();
             for episode in &used.episodes {
                 let [from_s, to_s] = episode.window_s;

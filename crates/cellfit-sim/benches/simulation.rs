@@ -18,19 +18,25 @@ const ROWS: usize = 3600;
 /// Rows that are timed together.
 const LAP: usize = 60;
 
-/// The seconds for all rows of a simulation that `start` begins. Each lap counts with its best of
-/// several runs, which keeps other work on the machine out of the figure.
-fn best<S: FnMut(usize)>(runs: usize, mut start: impl FnMut() -> S) -> f64 {
-    let mut laps_s = [f64::INFINITY; ROWS / LAP];
-    for _ in 0..runs {
-        let (mut began, mut step) = (Instant::now(), start());
-        for (lap, best_s) in laps_s.iter_mut().enumerate() {
+/// The time for all rows. Each lap counts with its best of several runs, which keeps other work on
+/// the machine out of the figure.
+#[derive(Clone, Copy)]
+struct Laps([f64; ROWS / LAP]);
+
+impl Laps {
+    const NONE: Self = Self([f64::INFINITY; ROWS / LAP]);
+
+    fn run(&mut self, mut step: impl FnMut(usize)) {
+        for (lap, best_s) in self.0.iter_mut().enumerate() {
+            let began = Instant::now();
             (lap * LAP..(lap + 1) * LAP).for_each(&mut step);
             *best_s = best_s.min(began.elapsed().as_secs_f64());
-            began = Instant::now();
         }
     }
-    laps_s.iter().sum()
+
+    fn seconds(self) -> f64 {
+        self.0.iter().sum()
+    }
 }
 
 /// One cell's current in a mission whose load changes every minute.
@@ -48,37 +54,31 @@ fn cell(tables: &Tables) {
     let watts: fn(f64) -> Demand = |current_a| Demand::Power(3.7 * current_a);
     let cases = [("current", Demand::Current as _), ("power", watts)];
     for (load, demand) in cases {
-        let seconds = best(50, || {
+        let mut laps = Laps::NONE;
+        for _ in 0..50 {
             let mut runner = Runner::new(ModelKind::Tables.start(tables, 0.9).unwrap(), tables);
-            let current_a = &current_a;
-            move |row| {
-                black_box(runner.step(
-                    row as f64,
-                    demand(current_a[row]),
-                    20.0 + 2e-3 * row as f64,
-                ));
-            }
-        });
+            laps.run(|row| {
+                let temperature_c = 20.0 + 2e-3 * row as f64;
+                black_box(runner.step(row as f64, demand(current_a[row]), temperature_c));
+            });
+        }
+        let seconds = laps.seconds();
         println!("  one cell, {load}: {:.0} ns a step", 1e9 * seconds / ROWS as f64);
     }
 }
 
-/// The time for an hour of power, with every temperature rising, and perhaps a record of it.
-fn pack_s(design: &Design, method: Method, load: fn(usize) -> f64, recorded: bool) -> f64 {
-    let cells = design.cells().len();
-    let power_w: Vec<f64> = (0..ROWS).map(|row| 3.7 * cells as f64 * load(row)).collect();
-    best(if cells > 1000 { 1 } else { 12 }, || {
-        let mut pack = Pack::new(design, method).unwrap();
-        let mut record = Record::new(design, method);
-        let power_w = &power_w;
-        move |row| {
-            pack.temperatures_mut().iter_mut().for_each(|temperature_c| *temperature_c += 2e-3);
-            let terminals = black_box(pack.step(row as f64, Demand::Power(power_w[row])));
-            if recorded {
-                record.add(terminals, pack.cells());
-            }
+/// Runs an hour of power, with every temperature rising, and perhaps a record of it.
+fn pack(laps: &mut Laps, design: &Design, method: Method, load: fn(usize) -> f64, recorded: bool) {
+    let cells = design.cells().len() as f64;
+    let power_w: Vec<f64> = (0..ROWS).map(|row| 3.7 * cells * load(row)).collect();
+    let (mut pack, mut record) = (Pack::new(design, method).unwrap(), Record::new(design, method));
+    laps.run(|row| {
+        pack.temperatures_mut().iter_mut().for_each(|temperature_c| *temperature_c += 2e-3);
+        let terminals = black_box(pack.step(row as f64, Demand::Power(power_w[row])));
+        if recorded {
+            record.add(terminals, pack.cells());
         }
-    })
+    });
 }
 
 fn packs(tables: &Tables, large: bool) {
@@ -91,7 +91,14 @@ fn packs(tables: &Tables, large: bool) {
         }
         let design = fixtures::uneven(tables, Topology::Pcm, series, parallel);
         let methods = [Method::Full, Method::Reduced(Rule::Dynamic), Method::Reduced(Rule::Linear)];
-        let [full, dynamic, linear] = methods.map(|method| pack_s(&design, method, load, false));
+        let mut laps = [Laps::NONE; 3];
+        // The methods take turns, so that each meets the machine in the same state.
+        for _ in 0..if series * parallel > 1000 { 1 } else { 25 } {
+            for (laps, method) in laps.iter_mut().zip(methods) {
+                pack(laps, &design, method, load, false);
+            }
+        }
+        let [full, dynamic, linear] = laps.map(Laps::seconds);
         println!(
             "  {series}s{parallel}p, {name}: full {:.1} million cell-steps a second; reduced takes \
              {:.0} % less time, or {:.0} % with the linear rule",
@@ -116,7 +123,9 @@ fn main() {
         return;
     }
     let design = fixtures::uneven(&extended, Topology::Pcm, 100, 100);
-    let seconds = pack_s(&design, Method::Full, mission_a, true);
+    let mut laps = Laps::NONE;
+    pack(&mut laps, &design, Method::Full, mission_a, true);
+    let seconds = laps.seconds();
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).unwrap_or("unknown");
     println!("10,000 cells for an hour, recorded: {seconds:.1} s; peak memory {}", peak.trim());

@@ -4,8 +4,8 @@ use rayon::prelude::*;
 
 use super::design::Templates;
 use super::network::{Network, Rounds};
-use super::{Cells, Design, Solved};
-use crate::{Cell, Demand, Equivalent, Model};
+use super::{Cells, Design, Member, Solved};
+use crate::{Cell, Demand, Equivalent, Model, equations};
 
 /// The cells that are prepared together: enough to overlap, and few enough to stay in the cache.
 const BATCH: usize = 24;
@@ -37,6 +37,10 @@ fn reach_v(tangents: &[Tangent], current_a: &[f64]) -> f64 {
 pub(super) struct Full<'a> {
     cells: Vec<Cell<'a>>,
     tangents: Vec<Tangent>,
+    soc_per_as: Vec<f64>,
+    /// The last step's currents, if the cells have yet to take it. They do when they are next
+    /// visited, which spares a large pack one pass through its memory.
+    owed_a: Vec<f64>,
 }
 
 impl<'a> Full<'a> {
@@ -44,7 +48,13 @@ impl<'a> Full<'a> {
         let mut templates = Templates::default();
         let cells: Vec<Cell> = design.cells().iter().map(|member| templates.cell(member)).collect();
         let line = Equivalent { source_v: 0.0, r_ohm: 0.0 };
-        Self { tangents: vec![Tangent { at_a: 0.0, line }; cells.len()], cells }
+        let per_as = |member: &Member| equations::soc_change(1.0, 1.0, member.capacity_ah());
+        Self {
+            tangents: vec![Tangent { at_a: 0.0, line }; cells.len()],
+            soc_per_as: design.cells().iter().map(per_as).collect(),
+            owed_a: Vec::new(),
+            cells,
+        }
     }
 
     pub(super) fn step(
@@ -68,12 +78,11 @@ impl<'a> Full<'a> {
             }
         };
         let Cells { current_a, soc, voltage_v, .. } = state;
-        batches(&mut self.cells, soc, |first, cells, soc| {
-            for ((cell, soc), &current_a) in cells.iter_mut().zip(soc).zip(&current_a[first..]) {
-                cell.commit(current_a);
-                *soc = cell.soc();
-            }
-        });
+        self.owed_a.extend_from_slice(current_a);
+        for ((soc, soc_per_as), current_a) in soc.iter_mut().zip(&self.soc_per_as).zip(&*current_a)
+        {
+            *soc += soc_per_as * dt_s * current_a;
+        }
         for ((voltage_v, tangent), &i) in voltage_v.iter_mut().zip(&self.tangents).zip(&*current_a)
         {
             *voltage_v = tangent.line.voltage_v(i);
@@ -85,6 +94,7 @@ impl<'a> Full<'a> {
     /// far from those currents go that share of the way there.
     fn prepare(&mut self, dt_s: f64, share: Option<f64>, state: &Cells) {
         batches(&mut self.cells, &mut self.tangents, |first, cells, tangents| {
+            catch_up(cells, &self.owed_a, first);
             let (current_a, temperature_c) =
                 (&state.current_a[first..], &state.temperature_c[first..]);
             if share.is_some() && reach_v(tangents, current_a) < 0.1 * Rounds::REACH_V {
@@ -100,12 +110,23 @@ impl<'a> Full<'a> {
                 *tangent = Tangent { at_a: cell.trial_a(), line: cell.tangent() };
             }
         });
+        self.owed_a.clear();
     }
 
     pub(super) fn heat(&mut self, heat_w: &mut [f64]) {
-        batches(&mut self.cells, heat_w, |_, cells, heat_w| {
+        batches(&mut self.cells, heat_w, |first, cells, heat_w| {
+            catch_up(cells, &self.owed_a, first);
             cells.iter().zip(heat_w).for_each(|(cell, heat_w)| *heat_w = cell.heat_w());
         });
+        self.owed_a.clear();
+    }
+}
+
+/// Has a batch that begins at `first` take the step that it owes, if any.
+#[inline(always)]
+fn catch_up(cells: &mut [Cell], owed_a: &[f64], first: usize) {
+    for (cell, &current_a) in cells.iter_mut().zip(owed_a.get(first..).unwrap_or_default()) {
+        cell.commit(current_a);
     }
 }
 

@@ -79,6 +79,8 @@ pub struct Record<'a> {
     extremes: Extremes,
     /// Each cell's largest current magnitude, last SOC, lowest voltage and highest temperature.
     by_cell: Cells,
+    /// Between these voltages no cell is at a limit.
+    safe_v: [f64; 2],
     passages: Vec<Passage>,
     shortfall: Option<Shortfall>,
     coverage: Coverage<'a>,
@@ -111,6 +113,12 @@ impl<'a> Record<'a> {
                 voltage_v: all(f64::INFINITY),
                 temperature_c: all(f64::NEG_INFINITY),
             },
+            safe_v: design.cells().iter().fold(
+                [f64::NEG_INFINITY, f64::INFINITY],
+                |[low, high], m| {
+                    [low.max(m.tables.cell.voltage_min_v), high.min(m.tables.cell.voltage_max_v)]
+                },
+            ),
             passages: Vec::new(),
             shortfall: None,
             coverage: Coverage::new(design.cells()[0].tables),
@@ -125,14 +133,18 @@ impl<'a> Record<'a> {
             let delivered_w = terminals.current_a * terminals.voltage_v;
             Shortfall::add(&mut self.shortfall, time_s, demand_w, delivered_w);
         }
-        let moment = Moment {
+        let mut moment = Moment {
             terminals,
             current_a: range(current_a),
             soc: range(soc),
             voltage_v: range(voltage_v),
             temperature_c: range(temperature_c),
-            at_limit: self.note_limits(time_s, cells) || unmet_w.is_some(),
+            at_limit: unmet_w.is_some(),
         };
+        let within = |[low, high]: [f64; 2], [least, most]: [f64; 2]| least <= low && high <= most;
+        if !(within(moment.voltage_v, self.safe_v) && within(moment.soc, [0.0, 1.0])) {
+            moment.at_limit |= self.note_limits(time_s, cells);
+        }
         self.note_extremes(&moment, cells);
         keep(&mut self.by_cell.current_a, current_a, |most, current_a| most.max(current_a.abs()));
         keep(&mut self.by_cell.soc, soc, |_, soc| soc);

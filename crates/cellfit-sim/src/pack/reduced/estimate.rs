@@ -73,28 +73,23 @@ impl Lines {
         Self { value: vec![0.0; cells], gain: vec![0.0; cells] }
     }
 
-    /// Prepares these lags for a step like the guides' at `mean_a`, and adds them to `sum`.
+    /// Ends these lags' last step, prepares one like the guides' at `mean_a`, and adds it to `sum`.
+    /// The columns are each cell's last current, its x and its scale.
     #[inline(always)]
-    fn prepare(&mut self, guides: [Lag; 3], mean_a: f64, x: &[f64], scale: &[f64], sum: &mut Self) {
+    fn prepare(&mut self, guides: [Lag; 3], mean_a: f64, columns: [&[f64]; 3], sum: &mut Self) {
         let decay = Parabola::through(guides.map(|lag| lag.decay));
         let Response { offset, slope } = Response::of(guides, mean_a);
-        let own = self.value.iter_mut().zip(&mut self.gain);
+        let [last_a, x, scale] = columns;
+        let own = self.value.iter_mut().zip(&mut self.gain).zip(last_a);
         let sums = sum.value.iter_mut().zip(&mut sum.gain);
-        for (((value, gain), (total, total_gain)), (&x, scale)) in
+        for ((((value, gain), last_a), (total, total_gain)), (&x, scale)) in
             own.zip(sums).zip(x.iter().zip(scale))
         {
-            let decay = decay.at(x);
-            *gain = scale * slope.at(x);
-            *value = if decay < 1.0 { decay } else { 1.0 } * *value + scale * offset.at(x);
-            *total += *value;
-            *total_gain += *gain;
-        }
-    }
-
-    #[inline(always)]
-    fn commit(&mut self, current_a: &[f64]) {
-        for ((value, gain), current_a) in self.value.iter_mut().zip(&self.gain).zip(current_a) {
-            *value += gain * current_a;
+            let (decay, state) = (decay.at(x), *value + *gain * last_a);
+            let next = if decay < 1.0 { decay } else { 1.0 } * state + scale * offset.at(x);
+            let next_gain = scale * slope.at(x);
+            (*value, *gain) = (next, next_gain);
+            (*total, *total_gain) = (*total + next, *total_gain + next_gain);
         }
     }
 }
@@ -190,18 +185,18 @@ impl<'a> Estimates<'a> {
                 guide.aim(dt_s, mean_a, temperature_c);
             }
             Cell::prepare(guides);
-            self.follow_guides(mean_a);
+            self.follow_guides(mean_a, &cells.current_a);
         } else {
             self.follow_extremes([cold_c, hot_c], cells);
         }
-        self.add_hysteresis(mean_a);
+        self.add_hysteresis(mean_a, &cells.current_a);
         self.trial_a.fill(mean_a);
         self.add_ocv(&cells.temperature_c);
     }
 
     /// The dynamic rule.
     #[inline(always)]
-    fn follow_guides(&mut self, mean_a: f64) {
+    fn follow_guides(&mut self, mean_a: f64, last_a: &[f64]) {
         let Some(guides) = self.guides.as_ref().map(<[Cell; 3]>::each_ref) else { return };
         let (x, scale) = (&self.x, &self.resistance_scale);
         let Response { offset, slope } = Response::of(guides.map(|g| g.circuit.lag(0)), mean_a);
@@ -210,17 +205,12 @@ impl<'a> Estimates<'a> {
             (*value, *gain) = (scale * offset.at(x), scale * slope.at(x));
         }
         for (k, lags) in self.branches.iter_mut().enumerate() {
-            lags.prepare(
-                guides.map(|g| g.circuit.lag(k + 1)),
-                mean_a,
-                x,
-                scale,
-                &mut self.overvoltage,
-            );
+            let guides = guides.map(|guide| guide.circuit.lag(k + 1));
+            lags.prepare(guides, mean_a, [last_a, x, scale], &mut self.overvoltage);
         }
         for (k, lags) in self.modes.iter_mut().enumerate() {
-            let sum = &mut self.surface_soc;
-            lags.prepare(guides.map(|g| g.modes.lag(k)), mean_a, x, &self.smallness, sum);
+            let guides = guides.map(|guide| guide.modes.lag(k));
+            lags.prepare(guides, mean_a, [last_a, x, &self.smallness], &mut self.surface_soc);
         }
     }
 
@@ -276,7 +266,7 @@ impl<'a> Estimates<'a> {
     }
 
     #[inline(always)]
-    fn add_hysteresis(&mut self, mean_a: f64) {
+    fn add_hysteresis(&mut self, mean_a: f64, last_a: &[f64]) {
         let (Some(section), Some([_, guide, _])) = (&self.base.hysteresis, &self.guides) else {
             return;
         };
@@ -285,8 +275,9 @@ impl<'a> Estimates<'a> {
         let decay = equations::decay(per_a * mean_a.abs(), 1.0);
         let lines = self.overvoltage.value.iter_mut().zip(&mut self.overvoltage.gain);
         let states = self.hysteresis.value.iter_mut().zip(&mut self.hysteresis.gain);
-        for ((value, gain), ((state, slope), smallness)) in lines.zip(states.zip(&self.smallness)) {
-            let after = equations::relax(state.clamp(-1.0, 1.0), sign, decay);
+        let cells = states.zip(last_a.iter().zip(&self.smallness));
+        for ((value, gain), ((state, slope), (last_a, smallness))) in lines.zip(cells) {
+            let after = equations::relax((*state + *slope * last_a).clamp(-1.0, 1.0), sign, decay);
             let per_a = (sign - after).abs() * per_a;
             (*state, *slope) = (after - per_a * mean_a, per_a * smallness);
             *value += magnitude_v * *state;
@@ -300,15 +291,13 @@ impl<'a> Estimates<'a> {
         lines.map(|(&source_v, &r_ohm)| Equivalent { source_v, r_ohm })
     }
 
-    /// Takes the step with the cells' currents, and sets their SOCs and estimated voltages.
+    /// Takes the step with the cells' currents, and sets their SOCs and estimated voltages. Their
+    /// lags take it when they are next prepared.
     #[inline(always)]
     pub(super) fn commit(&mut self, mean_a: f64, cells: &mut Cells) {
         let current_a = &cells.current_a;
         for guide in self.guides.iter_mut().flatten() {
             guide.commit(mean_a);
-        }
-        for lags in self.branches.iter_mut().chain(&mut self.modes).chain([&mut self.hysteresis]) {
-            lags.commit(current_a);
         }
         let moves = current_a.iter().zip(&self.smallness).map(|(i, s)| i * s * self.soc_per_a);
         cells.soc.iter_mut().zip(moves).for_each(|(soc, moved)| *soc += moved);

@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use anyhow::Result;
 use cellfit_ingest::{Column, Decimal, ImagSign, Quantity, ReadOptions, Reading, Sign, Table};
-use cellfit_lab::{Profile, Series, Spectrum};
+use cellfit_lab::{Profile, Series};
 
 use crate::terminal;
 
@@ -79,11 +79,6 @@ impl ReadArgs {
     /// Reads a measured series and shows the warnings.
     pub fn series(&self, path: &Path) -> Result<Series> {
         Ok(warned(path, cellfit_ingest::read_series(path, &self.options())?))
-    }
-
-    /// Reads a file's spectra and shows the warnings.
-    pub fn spectra(&self, path: &Path) -> Result<Vec<Spectrum>> {
-        Ok(warned(path, cellfit_ingest::read_spectra(path, &self.options())?))
     }
 
     /// Reads a current or power profile and shows the warnings.

@@ -27,55 +27,82 @@ pub(crate) fn spectra(
     let welcome = [Temperature, Ambient, Counter, Voltage];
     let mut columns = plan.load(&mut sheet, &needed, required, &welcome)?;
 
-    let mut frequency_hz = columns.required(Frequency)?.accept(&mut sheet.account);
-    let [mut real_ohm, mut imag_ohm] = parts(polar, &mut columns, &mut sheet, options)?;
-    let is_point =
-        |row: usize| frequency_hz[row] > 0.0 && (real_ohm[row] + imag_ohm[row]).is_finite();
-    let points: Vec<bool> = (0..frequency_hz.len()).map(is_point).collect();
-    let mut conditions = [
-        temperature::working(Temperature, &mut columns, &mut sheet)
-            .or_else(|| temperature::working(Ambient, &mut columns, &mut sheet)),
-        columns.take(Counter).map(|column| column.accept(&mut sheet.account)),
-        columns.take(Voltage).map(|column| column.accept(&mut sheet.account)),
-    ];
-    let all = [&mut frequency_hz, &mut real_ohm, &mut imag_ohm].into_iter();
-    all.chain(conditions.iter_mut().flatten()).for_each(|column| retain(column, &points));
-    if frequency_hz.is_empty() {
-        return Err(Cause::NoSpectrum);
-    }
-
-    let sweeps = sweeps(&frequency_hz);
-    let upside_down = |rows: &&Range<usize>| {
-        is_upside_down(
-            &frequency_hz[(*rows).clone()],
-            &real_ohm[(*rows).clone()],
-            &imag_ohm[(*rows).clone()],
-        )
-    };
-    if options.imag_sign.is_none() && 2 * sweeps.iter().filter(upside_down).count() > sweeps.len() {
-        negate(&mut imag_ohm);
+    let mut points = Points::take(polar, &mut columns, &mut sheet, options)?;
+    let sweeps = sweeps(&points.frequency_hz);
+    let upside_down = sweeps.iter().filter(|&rows| points.is_upside_down(rows.clone())).count();
+    if options.imag_sign.is_none() && 2 * upside_down > sweeps.len() {
+        negate(&mut points.imag_ohm);
         sheet.account.warnings.push(
             "the sign of Im Z is flipped, because it was positive where a cell is capacitive; \
              --imag-sign (`imag_sign` in a manifest) settles it"
                 .into(),
         );
     }
-    let spectrum = |rows: Range<usize>| {
+    let spectra = sweeps.into_iter().map(|rows| points.spectrum(rows)).collect::<Result<_, _>>()?;
+    Ok(sheet.account.map(|()| spectra))
+}
+
+/// The rows that have an impedance, of which there is at least one.
+struct Points {
+    frequency_hz: Vec<f64>,
+    real_ohm: Vec<f64>,
+    imag_ohm: Vec<f64>,
+    /// Temperature, A·h counter and voltage.
+    conditions: [Option<Vec<f64>>; 3],
+}
+
+impl Points {
+    fn take(
+        polar: bool,
+        columns: &mut Columns,
+        sheet: &mut Sheet,
+        options: &ReadOptions,
+    ) -> Result<Self, Cause> {
+        let mut frequency_hz = columns.required(Frequency)?.accept(&mut sheet.account);
+        let [mut real_ohm, mut imag_ohm] = parts(polar, columns, sheet, options)?;
+        let mut conditions = [
+            temperature::working(Temperature, columns, sheet)
+                .or_else(|| temperature::working(Ambient, columns, sheet)),
+            columns.take(Counter).map(|column| column.accept(&mut sheet.account)),
+            columns.take(Voltage).map(|column| column.accept(&mut sheet.account)),
+        ];
+        let is_point =
+            |row: usize| frequency_hz[row] > 0.0 && (real_ohm[row] + imag_ohm[row]).is_finite();
+        let keep: Vec<bool> = (0..frequency_hz.len()).map(is_point).collect();
+        let all = [&mut frequency_hz, &mut real_ohm, &mut imag_ohm].into_iter();
+        all.chain(conditions.iter_mut().flatten()).for_each(|column| retain(column, &keep));
+        if frequency_hz.is_empty() {
+            return Err(Cause::NoSpectrum);
+        }
+        Ok(Self { frequency_hz, real_ohm, imag_ohm, conditions })
+    }
+
+    /// Whether Im Z is positive over the lower half of a sweep although Re Z grows there towards
+    /// low frequency. Only a capacitance makes it grow that way; a sweep that stops while still
+    /// inductive does not.
+    fn is_upside_down(&self, rows: Range<usize>) -> bool {
+        let mut order: Vec<usize> = rows.collect();
+        order.sort_by(|&a, &b| self.frequency_hz[a].total_cmp(&self.frequency_hz[b]));
+        let lower = &order[..order.len().div_ceil(2)];
+        let [lowest, .., middle] = *lower else { return false };
+        let positive = lower.iter().filter(|&&row| self.imag_ohm[row] > 0.0).count();
+        positive * 5 >= lower.len() * 4
+            && self.real_ohm[lowest] > 1.02 * self.real_ohm[middle].abs()
+    }
+
+    fn spectrum(&self, rows: Range<usize>) -> Result<Spectrum, Cause> {
+        let [frequency_hz, real_ohm, imag_ohm] =
+            [&self.frequency_hz, &self.real_ohm, &self.imag_ohm]
+                .map(|column| &column[rows.clone()]);
         let [temperature_c, counter_ah, voltage_v] =
-            conditions.each_ref().map(|it| Some(&it.as_ref()?[rows.clone()]));
-        let mut spectrum = Spectrum::new(
-            frequency_hz[rows.clone()].to_vec(),
-            &real_ohm[rows.clone()],
-            &imag_ohm[rows.clone()],
-        )?;
+            self.conditions.each_ref().map(|it| Some(&it.as_ref()?[rows.clone()]));
+        let mut spectrum = Spectrum::new(frequency_hz.to_vec(), real_ohm, imag_ohm)?;
         spectrum.temperature_c =
             temperature_c.map(|values| values.iter().sum::<f64>() / values.len() as f64);
         spectrum.counter_ah = counter_ah.and_then(|values| median(values.iter().copied()));
         spectrum.voltage_v = voltage_v.and_then(|values| median(values.iter().copied()));
         Ok(spectrum)
-    };
-    let spectra = sweeps.into_iter().map(spectrum).collect::<Result<_, Cause>>()?;
-    Ok(sheet.account.map(|()| spectra))
+    }
 }
 
 /// Re Z and Im Z, with the sign that the user or else the heading gives.
@@ -120,17 +147,4 @@ fn sweeps(frequency_hz: &[f64]) -> Vec<Range<usize>> {
     }
     sweeps.push(start..frequency_hz.len());
     sweeps
-}
-
-/// Whether Im Z is positive over the lower half of a sweep although Re Z grows there towards low
-/// frequency. Only a capacitance makes it grow that way; a sweep that stops while still inductive
-/// does not.
-fn is_upside_down(frequency_hz: &[f64], real_ohm: &[f64], imag_ohm: &[f64]) -> bool {
-    let mut order: Vec<usize> = (0..frequency_hz.len()).collect();
-    order.sort_by(|&a, &b| frequency_hz[a].total_cmp(&frequency_hz[b]));
-    let lower = &order[..order.len().div_ceil(2)];
-    let positive = lower.iter().filter(|&&row| imag_ohm[row] > 0.0).count();
-    lower.len() >= 2
-        && positive * 5 >= lower.len() * 4
-        && real_ohm[lower[0]] > 1.02 * real_ohm[lower[lower.len() - 1]].abs()
 }

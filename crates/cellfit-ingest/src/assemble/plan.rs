@@ -4,7 +4,7 @@ use crate::error::{Cause, excerpt};
 use crate::options::Quantity::{self, *};
 use crate::options::{Column, ReadOptions};
 use crate::reading::{ColumnUse, Reading};
-use crate::sheet::{Request, Sheet, label, labels};
+use crate::sheet::{Request, Sheet, Values, label, labels};
 use crate::text::{Notation, Syntax};
 use crate::units::{self, Unit};
 use crate::vocabulary::{self, Meaning, Stated};
@@ -198,39 +198,39 @@ impl Plan {
             Request { index: it.index, syntax, required: at < required }
         };
         let columns = sheet.load(&picked.iter().enumerate().map(request).collect::<Vec<_>>())?;
-        let mut loaded = Vec::new();
-        for (at, (&Candidate { index, ref meaning, chosen }, column)) in
-            picked.into_iter().zip(columns).enumerate()
-        {
-            let (quantity, label) = (meaning.quantity, label(&sheet.headings, index));
-            if let Some((line, text)) = column.first_bad.clone().filter(|_| at < needed.len()) {
-                return Err(Cause::BadValue { line, column: label, text });
+        let loaded =
+            picked.iter().zip(columns).map(|(it, column)| it.loaded(column, &sheet.headings));
+        let loaded: Vec<Loaded> = loaded.collect();
+        for column in &loaded[..needed.len()] {
+            if let Some((line, text)) = column.first_bad.clone() {
+                return Err(Cause::BadValue { line, column: column.label.clone(), text });
             }
-            let name = sheet.headings[index].clone();
-            let mut column = Loaded {
-                values: column.values,
-                notation: column.notation,
-                first_bad: column.first_bad,
-                unit_stated: meaning.unit != Stated::Nothing,
-                negated: meaning.negated,
-                chosen,
-                label,
-                used: ColumnUse {
-                    quantity,
-                    number: index + 1,
-                    name,
-                    unit: units::of(quantity)[0].symbol,
-                },
-            };
-            match (column.notation, &meaning.unit) {
-                (Notation::Duration, _) => column.used.unit = "h:mm:ss",
-                (Notation::Date, _) => column.used.unit = "date and time",
-                (_, &Stated::Unit(unit)) => column.assume(unit),
-                _ => {}
-            }
-            loaded.push(column);
         }
         Ok(Columns(loaded))
+    }
+}
+
+impl Candidate {
+    fn loaded(&self, column: Values, headings: &[String]) -> Loaded {
+        let Self { index, meaning: Meaning { quantity, ref unit, negated, .. }, chosen } = *self;
+        let (name, own_unit) = (headings[index].clone(), units::of(quantity)[0].symbol);
+        let mut loaded = Loaded {
+            values: column.values,
+            notation: column.notation,
+            first_bad: column.first_bad,
+            unit_stated: *unit != Stated::Nothing,
+            negated,
+            chosen,
+            label: label(headings, index),
+            used: ColumnUse { quantity, number: index + 1, name, unit: own_unit },
+        };
+        match (loaded.notation, unit) {
+            (Notation::Duration, _) => loaded.used.unit = "h:mm:ss",
+            (Notation::Date, _) => loaded.used.unit = "date and time",
+            (_, &Stated::Unit(unit)) => loaded.assume(unit),
+            _ => {}
+        }
+        loaded
     }
 }
 

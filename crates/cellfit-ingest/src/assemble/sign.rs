@@ -18,6 +18,15 @@ const SKEW_ROWS: usize = 2;
 const LEAST_STEPS_V: f64 = 0.003;
 const LEAST_DRIFT_V: f64 = 0.05;
 
+const FLIPPED: &str = "the current's sign is flipped, because the voltage shows that discharge is \
+    positive in this file; --sign (`sign` in a manifest) settles it";
+const DOUBTFUL: &str = "the voltage seems to move against the current; if discharge is positive \
+    in this file, give --sign discharge-positive (`sign` in a manifest)";
+const CONTRADICTED: &str = "with the sign that was given, the voltage moves against the current";
+const UNSIGNED: &str = "the current is never negative although the voltage both rises and falls \
+    under it; if it is unsigned, name the column that tells charge from discharge with \
+    --column state=NAME";
+
 /// Voltage changes that agree with charge being positive, and that contradict it.
 #[derive(Default)]
 struct Votes {
@@ -102,30 +111,18 @@ pub(super) fn orient(
     let (strong, weak) = (steps.verdict(LEAST_STEPS_V), drift.verdict(LEAST_DRIFT_V));
     // Against an instrument's own convention, a few millivolts are not enough.
     let settled = sheet.habits.known_signs && steps.verdict(LEAST_DRIFT_V).is_none();
-    let warnings = &mut sheet.account.warnings;
-    let one_sided = load.iter().all(|&value| value >= -step);
-    match strong.or(weak) {
-        Some(Sign::DischargePositive) if given.is_some() => warnings
-            .push("the voltage moves against the current with the sign that was given; check it".into()),
-        Some(Sign::DischargePositive) if settled || weak == Some(Sign::ChargePositive) => warnings.push(
-            "the voltage seems to move against the current; if discharge is positive in this \
-             file, give --sign discharge-positive (`sign` in a manifest)"
-                .into(),
-        ),
+    let unsigned = load.iter().all(|&value| value >= -step)
+        && weak.is_none()
+        && drift.agree_v.min(drift.differ_v) > 4.0 * LEAST_DRIFT_V;
+    let warning = match strong.or(weak) {
+        Some(Sign::DischargePositive) if given.is_some() => CONTRADICTED,
+        Some(Sign::DischargePositive) if settled || weak == Some(Sign::ChargePositive) => DOUBTFUL,
         Some(Sign::DischargePositive) => {
             negate(load);
-            warnings.push(
-                "the current's sign is flipped, because the voltage shows that discharge is \
-                 positive in this file; --sign (`sign` in a manifest) settles it"
-                    .into(),
-            );
+            FLIPPED
         }
-        _ if one_sided && weak.is_none() && drift.agree_v.min(drift.differ_v) > 4.0 * LEAST_DRIFT_V => warnings.push(
-            "the current is never negative although the voltage both rises and falls under it; \
-             if it is unsigned, name the column that tells charge from discharge with \
-             --column state=NAME"
-                .into(),
-        ),
-        _ => {}
-    }
+        _ if unsigned => UNSIGNED,
+        _ => return,
+    };
+    sheet.account.warnings.push(warning.into());
 }

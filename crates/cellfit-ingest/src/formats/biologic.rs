@@ -1,5 +1,7 @@
 //! BioLogic's `.mpr`: a chain of modules, of which `VMP data` holds packed records.
 
+use std::slice::ChunksExact;
+
 use super::bytes::Bytes;
 use crate::error::Cause;
 use crate::sheet::Sheet;
@@ -24,8 +26,6 @@ const NAMES: &[(u16, &str)] = &[
     (8, "I/mA"),
     (11, "<I>/mA"),
     (76, "<I>/mA"),
-    (7, "dq/mA.h"),
-    (23, "dQ/mA.h"),
     (13, "(Q-Qo)/mA.h"),
     (434, "(Q-Qo)/C"),
     (462, "Temperature/°C"),
@@ -127,63 +127,83 @@ fn offsets(ids: &[u16], size: usize) -> Option<Vec<(u16, usize)>> {
     Some(placed)
 }
 
-pub(super) fn open(bytes: &[u8]) -> Result<Sheet, Cause> {
-    let damaged = |detail| Cause::damaged(FORMAT, detail);
-    let module = data_module(bytes).ok_or_else(|| damaged("it has no data module"))?;
-    let version = || {
-        Cause::unsupported(format!("version {} of the .mpr data module", module.version), EXPORT)
-    };
-    let start = module.first_record().ok_or_else(version)?;
-    let header = || Some((module.body.u32(0)? as usize, module.ids()?, module.body.get(start..)?));
-    let (rows, ids, data) = header().ok_or_else(|| damaged("it ends in the list of columns"))?;
-    let size = (module.declared - start).checked_div(rows).ok_or(Cause::NoRows)?;
-    let placed = offsets(&ids, size).filter(|_| size > 0 && size * rows == module.declared - start);
-    let placed = placed.ok_or_else(|| damaged("its records do not fill the data module"))?;
+/// The data module's records, and where the columns lie in each.
+struct Records<'a> {
+    ids: Vec<u16>,
+    offsets: Vec<(u16, usize)>,
+    slots: ChunksExact<'a, u8>,
+    /// The number of records that the module should have.
+    declared: usize,
+}
 
-    let is_placed = |id: &u16| placed.iter().any(|(own, _)| own == id);
-    let unknown: Vec<_> =
-        ids.iter().filter(|id| width(**id).is_none() && !FLAGS.contains(id)).collect();
-    let unsupported =
-        || Cause::unsupported(format!("an .mpr file with the unknown columns {unknown:?}"), EXPORT);
-    let vital = |id: &&u16| [TIME, 6, 32, 37, 38].contains(id) || CURRENT.contains(id);
-    if !ids.iter().filter(vital).all(is_placed) {
-        return Err(unsupported());
+impl<'a> Records<'a> {
+    fn of(bytes: &'a [u8]) -> Result<Self, Cause> {
+        let damaged = |detail| Cause::damaged(FORMAT, detail);
+        let module = data_module(bytes).ok_or_else(|| damaged("it has no data module"))?;
+        let Some(start) = module.first_record() else {
+            let what = format!("version {} of the .mpr data module", module.version);
+            return Err(Cause::unsupported(what, EXPORT));
+        };
+        let header =
+            || Some((module.body.u32(0)? as usize, module.ids()?, module.body.get(start..)?));
+        let (declared, ids, data) =
+            header().ok_or_else(|| damaged("it ends in the list of columns"))?;
+        let length = module.declared - start;
+        let size = length.checked_div(declared).ok_or(Cause::NoRows)?;
+        let offsets = offsets(&ids, size).filter(|_| size > 0 && size * declared == length);
+        let offsets = offsets.ok_or_else(|| damaged("its records do not fill the data module"))?;
+        Ok(Self { ids, offsets, slots: data.chunks_exact(size), declared })
     }
-    let records = data.chunks_exact(size);
-    let column = |wanted: u16| {
-        let &(_, at) = placed.iter().find(|(id, _)| *id == wanted)?;
-        let value =
-            |record: &[u8]| if width(wanted) == Some(8) { record.f64(at) } else { record.f32(at) };
-        records.clone().map(value).collect::<Option<Vec<f64>>>()
-    };
-    let mut columns: Vec<_> =
-        NAMES.iter().filter_map(|&(id, name)| Some((name, column(id)?))).collect();
-    let mut notes = Vec::new();
-    if !CURRENT.iter().any(is_placed) {
-        let flags =
-            placed.iter().find(|(id, _)| FLAGS.contains(id)).filter(|_| ids.contains(&FLAGS[0]));
-        let rests = flags.is_some_and(|&(_, at)| records.clone().all(|it| it[at] & 3 == REST_MODE));
-        if let (Some(time_s), Some(charge_mah)) =
-            (column(TIME), CHARGE_STEP.into_iter().find_map(column))
-        {
-            notes.push(
-                "the file stores no current; it is the charge of each row over its time".into(),
-            );
-            columns.push(("<I>/mA", mean_current_ma(&time_s, &charge_mah)));
-        } else if rests {
-            notes.push("the file stores no current; the cell rests throughout".into());
-            columns.push(("I/mA", vec![0.0; records.len()]));
-        } else if !unknown.is_empty() {
-            return Err(unsupported());
+
+    fn offset(&self, id: u16) -> Option<usize> {
+        self.offsets.iter().find(|(own, _)| *own == id).map(|(_, offset)| *offset)
+    }
+
+    fn column(&self, id: u16) -> Option<Vec<f64>> {
+        let (at, double) = (self.offset(id)?, width(id) == Some(8));
+        self.slots.clone().map(|slot| if double { slot.f64(at) } else { slot.f32(at) }).collect()
+    }
+
+    /// The current of a technique that stores none, and how it is known.
+    fn derived_current_ma(&self) -> Option<(Vec<f64>, &'static str)> {
+        if let Some(charge_mah) = CHARGE_STEP.into_iter().find_map(|id| self.column(id)) {
+            let current_ma = mean_current_ma(&self.column(TIME)?, &charge_mah);
+            return Some((current_ma, "it is the charge of each row over its time"));
         }
+        let flags = FLAGS.into_iter().find_map(|id| self.offset(id))?;
+        let rests = self.slots.clone().all(|slot| slot[flags] & 3 == REST_MODE);
+        (rests && self.ids.contains(&FLAGS[0]))
+            .then(|| (vec![0.0; self.slots.len()], "the cell rests throughout"))
     }
-    let mut sheet = Sheet::decoded(FORMAT, columns);
+}
+
+pub(super) fn open(bytes: &[u8]) -> Result<Sheet, Cause> {
+    let records = Records::of(bytes)?;
+    let ids = || records.ids.iter().copied();
+    let unknown: Vec<_> = ids().filter(|id| width(*id).is_none() && !FLAGS.contains(id)).collect();
+    let has_current = ids().any(|id| CURRENT.contains(&id));
+    let for_current: &[u16] = if has_current { &CURRENT } else { &CHARGE_STEP };
+    let vital = |id: &u16| [TIME, 6, 32, 37, 38].contains(id) || for_current.contains(id);
+    if ids().filter(vital).any(|id| records.offset(id).is_none()) {
+        let what = format!("an .mpr file with the unknown columns {unknown:?}");
+        return Err(Cause::unsupported(what, EXPORT));
+    }
+    let named = NAMES.iter().filter_map(|&(id, name)| Some((name, records.column(id)?)));
+    let (mut columns, mut notes): (Vec<_>, _) = (named.collect(), Vec::new());
+    if !has_current && let Some((current_ma, how)) = records.derived_current_ma() {
+        notes.push(format!("the file stores no current; {how}"));
+        columns.push(("<I>/mA", current_ma));
+    }
     if !unknown.is_empty() {
         notes.push(format!("the unknown columns {unknown:?} are passed over"));
     }
-    if records.len() < rows {
-        let found = records.len();
-        sheet.account.warnings.push(format!("the file is cut off after {found} of {rows} rows"));
+    let mut sheet = Sheet::decoded(FORMAT, columns);
+    let (found, declared) = (records.slots.len(), records.declared);
+    if found < declared {
+        sheet
+            .account
+            .warnings
+            .push(format!("the file is cut off after {found} of {declared} rows"));
     }
     sheet.account.notes = notes;
     Ok(sheet)

@@ -9,10 +9,12 @@ mod parquet;
 mod potentiostats;
 mod workbook;
 
+use std::cell::Cell;
 use std::fs::File;
 use std::io::{Cursor, ErrorKind, Read};
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::panic::{self, AssertUnwindSafe};
 use std::path::Path;
+use std::sync::Once;
 
 use crate::error::Cause;
 use crate::limits::{self, Limit};
@@ -115,11 +117,24 @@ fn whole(source: Box<dyn Read>, limit: Limit) -> Result<Vec<u8>, Cause> {
     Ok(bytes)
 }
 
-/// Calls into another crate's parser, which may panic on a damaged file.
+/// Calls into another crate's parser, which may panic on a damaged file. Such a panic becomes an
+/// error and is not printed; all others still reach the hook that was set before.
 fn contained<T>(
     format: &'static str,
     parse: impl FnOnce() -> Result<T, Cause>,
 ) -> Result<T, Cause> {
-    catch_unwind(AssertUnwindSafe(parse))
-        .unwrap_or_else(|_| Err(Cause::damaged(format, "its structure is inconsistent")))
+    thread_local!(static EXPECTED: Cell<bool> = const { Cell::new(false) });
+    static HOOKED: Once = Once::new();
+    HOOKED.call_once(|| {
+        let earlier = panic::take_hook();
+        panic::set_hook(Box::new(move |panic| {
+            if !EXPECTED.get() {
+                earlier(panic);
+            }
+        }));
+    });
+    let before = EXPECTED.replace(true);
+    let outcome = panic::catch_unwind(AssertUnwindSafe(parse));
+    EXPECTED.set(before);
+    outcome.unwrap_or_else(|_| Err(Cause::damaged(format, "its structure is inconsistent")))
 }

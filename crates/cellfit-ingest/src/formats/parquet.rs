@@ -3,10 +3,15 @@
 use std::io::Cursor;
 
 use polars::io::parquet::metadata::FileMetadataRef;
-use polars::io::parquet::read::_internal::to_deserializer;
+
 use polars::prelude::{
     ArrowDataType, ArrowField, ArrowTimeUnit, DataType, ParquetReader, PolarsError, SerReader,
     Series,
+};
+use polars_parquet::parquet::compression::DecompressionContext;
+use polars_parquet::parquet::page::CompressedPage;
+use polars_parquet::read::{
+    BasicDecompressor, Page, PageReader, RowGroupMetadata, column_iter_to_arrays, decompress,
 };
 
 use super::contained;
@@ -17,6 +22,8 @@ use crate::sheet::{Body, Habits, Request, Sheet, Values};
 use crate::text::{self, Notation};
 
 const FORMAT: &str = "Parquet";
+/// How far a page may exceed the sizes in the footer, which writers count in different ways.
+const SLACK_BYTES: usize = 1 << 22;
 
 fn damaged(error: PolarsError) -> Cause {
     Cause::damaged(FORMAT, excerpt(&error.to_string()))
@@ -32,8 +39,8 @@ pub(super) fn open(bytes: Vec<u8>) -> Result<Sheet, Cause> {
     let file = contained(FORMAT, || File::new(bytes))?;
     let headings = file.fields.iter().map(|field| field.name.to_string()).collect();
     let load = move |requests: &[Request]| {
-        limits::UNPACKED
-            .check((file.footer.num_rows as u64).saturating_mul(8 * requests.len() as u64))?;
+        let decoded = (file.footer.num_rows as u64).saturating_mul(8 * requests.len() as u64);
+        Limit::unpacked(file.bytes.len() as u64).check(decoded)?;
         contained(FORMAT, || requests.iter().map(|request| file.column(request)).collect())
     };
     let (account, body) = (Reading::of(FORMAT), Body::Deferred(Box::new(load)));
@@ -103,8 +110,9 @@ impl File {
             });
         };
         let mut column = Values::default();
-        for part in self.parts(ArrowField::new(field.name.clone(), kind, field.is_nullable)) {
-            let part = part?;
+        let field = ArrowField::new(field.name.clone(), kind, field.is_nullable);
+        for group in self.footer.row_groups.iter().filter(|group| group.num_rows() > 0) {
+            let part = self.part(group, &field)?;
             if let Ok(words) = part.str() {
                 text::parse_cells(
                     words.iter().map(Option::unwrap_or_default),
@@ -125,19 +133,52 @@ impl File {
         Ok(column)
     }
 
-    /// A column's share of each row group.
-    fn parts(&self, field: ArrowField) -> impl Iterator<Item = Result<Series, Cause>> {
-        self.footer.row_groups.iter().filter(|group| group.num_rows() > 0).map(move |group| {
-            let chunks =
-                group.columns_under_root_iter(&field.name).into_iter().flatten().map(|chunk| {
-                    let place = chunk.byte_range();
-                    (chunk, self.bytes[place.start as usize..place.end as usize].to_vec().into())
-                });
-            let (arrays, _) =
-                to_deserializer(chunks.collect(), field.clone(), None).map_err(damaged)?;
-            let part = Series::from_arrow_chunks(field.name.clone(), arrays).map_err(damaged)?;
-            let whole = part.len() == group.num_rows();
-            whole.then_some(part).ok_or_else(|| Cause::damaged(FORMAT, "a column lacks rows"))
-        })
+    /// A column's share of one row group.
+    fn part(&self, group: &RowGroupMetadata, field: &ArrowField) -> Result<Series, Cause> {
+        let incomplete = || Cause::damaged(FORMAT, "a column's pages do not hold its rows");
+        let chunks = group.columns_under_root_iter(&field.name);
+        let chunk = chunks.and_then(|mut chunks| chunks.next()).ok_or_else(incomplete)?;
+        let place = chunk.byte_range();
+        let bytes = &self.bytes[place.start as usize..place.end as usize];
+        let pages = || {
+            PageReader::new(
+                Cursor::new(bytes.to_vec().into()),
+                chunk,
+                Vec::new(),
+                bytes.len() + SLACK_BYTES,
+            )
+        };
+        if count_values(pages(), chunk.uncompressed_size() as usize + SLACK_BYTES)
+            != Some(group.num_rows())
+        {
+            return Err(incomplete());
+        }
+        let pages = vec![BasicDecompressor::new(pages(), Vec::new())];
+        let kinds = vec![&chunk.descriptor().descriptor.primitive_type];
+        let (arrays, _) =
+            column_iter_to_arrays(pages, kinds, field.clone(), None).map_err(damaged)?;
+        let part = Series::from_arrow_chunks(field.name.clone(), arrays).map_err(damaged)?;
+        if part.len() == group.num_rows() { Ok(part) } else { Err(incomplete()) }
     }
+}
+
+/// The number of values in some pages, unless one claims more than it can hold. The decoder
+/// allocates whatever a page's header asks for.
+fn count_values(pages: PageReader, most_bytes: usize) -> Option<usize> {
+    let mut count = 0_usize;
+    for page in pages {
+        match page.ok()? {
+            CompressedPage::Data(page) if page.uncompressed_size() > most_bytes => return None,
+            CompressedPage::Data(page) => count = count.checked_add(page.num_values())?,
+            dictionary => {
+                match decompress(dictionary, &mut Vec::new(), &mut DecompressionContext::Unset)
+                    .ok()?
+                {
+                    Page::Dict(page) if page.num_values <= page.buffer.len() => {}
+                    _ => return None,
+                }
+            }
+        }
+    }
+    Some(count)
 }

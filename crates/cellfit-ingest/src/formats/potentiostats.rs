@@ -18,6 +18,7 @@ pub(super) fn recognise(start: &[u8]) -> Option<Reader> {
     } else if first.starts_with(b"VERSION8") {
         Some(|bytes, _| autolab(&bytes))
     } else if has("primary_data")
+        || has("Method=Impedance")
         || has("Corrosion=") && has("Solarcell=")
         || first.starts_with(b"IDF") && has("=")
     {

@@ -143,10 +143,8 @@ pub(super) fn open(bytes: &[u8], kind: Kind, options: &ReadOptions) -> Result<Sh
     })
 }
 
-/// The sheet that the user names, or else the first with a measurement, or else with a table.
-fn choose(book: &mut Book, mut left: Limit, options: &ReadOptions) -> Result<Sheet, Cause> {
-    let all = book.sheet_names();
-    limits::COLUMNS.check(all.len() as u64)?;
+/// The sheet that the user names, or else all, with an instrument's records first.
+fn candidates<'a>(all: &'a [String], options: &ReadOptions) -> Result<Vec<&'a String>, Cause> {
     let mut names: Vec<&String> = all.iter().collect();
     if let Some(asked) = &options.sheet {
         names.retain(|name| name.trim().to_lowercase() == asked.trim().to_lowercase());
@@ -154,13 +152,20 @@ fn choose(book: &mut Book, mut left: Limit, options: &ReadOptions) -> Result<She
             return Err(Cause::NoSuchPart {
                 kind: "sheet",
                 asked: asked.clone(),
-                found: listed(&all),
+                found: listed(all),
             });
         }
     }
     names.sort_by_key(|name| !is_record_sheet(name));
+    Ok(names)
+}
+
+/// The sheet that the user names, or else the first with a measurement, or else with a table.
+fn choose(book: &mut Book, mut left: Limit, options: &ReadOptions) -> Result<Sheet, Cause> {
+    let all = book.sheet_names();
+    limits::COLUMNS.check(all.len() as u64)?;
     let (mut found, mut failure) = (Vec::<(&String, Sheet, bool)>::new(), None);
-    for name in names {
+    for name in candidates(&all, options)? {
         let taken = |(first, _, measured): &(&String, Sheet, bool)| {
             continues(first, name) || *measured && is_record_sheet(first) && !is_record_sheet(name)
         };

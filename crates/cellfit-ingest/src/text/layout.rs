@@ -10,7 +10,7 @@ use super::numbers::{Evidence, Syntax, is_blank};
 use super::rows::{Rows, Shape};
 use crate::error::Cause;
 use crate::limits;
-use crate::options::{Column, ReadOptions};
+use crate::options::{Column, Decimal, ReadOptions};
 use crate::reading::Reading;
 use crate::sheet::{Body, Sheet};
 use crate::vocabulary::{self, Stated};
@@ -269,6 +269,21 @@ fn header(lines: &[Line], delimiter: u8) -> Vec<(String, String)> {
     lines.iter().filter(|line| line.text.len() < 200).filter_map(entry).take(100).collect()
 }
 
+/// The decimal mark of each column: the user's, the file's, or where those are open its own.
+fn decimals(
+    sample: &[Vec<&[u8]>],
+    width: usize,
+    delimiter: u8,
+    given: Option<Decimal>,
+) -> Result<Vec<Option<Decimal>>, Cause> {
+    let shared = match given {
+        Some(_) => given,
+        None => Evidence::of(sample.iter().flatten().copied()).of_file(delimiter)?,
+    };
+    let own = |index| Evidence::of(sample.iter().filter_map(|row| row.get(index).copied()));
+    Ok((0..width).map(|index| shared.or_else(|| own(index).proven())).collect())
+}
+
 /// Finds the table in text where ASCII is ASCII. Its rows are left unread.
 pub(crate) fn open(mut source: Box<dyn Read>, options: &ReadOptions) -> Result<Sheet, Cause> {
     let mut head = Vec::new();
@@ -303,11 +318,7 @@ pub(crate) fn open(mut source: Box<dyn Read>, options: &ReadOptions) -> Result<S
     }
     limits::COLUMNS.check(headings.len() as u64)?;
 
-    let whole = Evidence::of(sample.iter().flatten().copied());
-    let of_file = if options.decimal.is_some() { None } else { whole.of_file(delimiter)? };
-    let of_column = |index| Evidence::of(sample.iter().filter_map(|row| row.get(index).copied()));
-    let decimal = |index| options.decimal.or(of_file).or_else(|| of_column(index).proven());
-    let decimals = (0..headings.len()).map(decimal).collect();
+    let decimals = decimals(&sample, headings.len(), delimiter, options.decimal)?;
     let header = header(&lines[..place.names.unwrap_or(place.data)], delimiter);
     let account = Reading { header, notes, ..Reading::of(dialect.format) };
 

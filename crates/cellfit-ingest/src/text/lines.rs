@@ -17,7 +17,7 @@ pub(super) enum Ending {
     Cut,
 }
 
-/// Appends up to `count` bytes, in which every line ends in LF, and says so if the source has ended.
+/// Appends up to `count` bytes, with every line ending in LF. Says so if the source has ended.
 pub(super) fn read_block(
     source: &mut dyn Read,
     block: &mut Vec<u8>,

@@ -57,6 +57,18 @@ fn mutate(bytes: &mut Vec<u8>, random: &mut ChaCha8Rng) {
     }
 }
 
+/// Parquet's decoder is not ours, and aborts if it is handed an impossible count.
+#[test]
+fn no_single_byte_of_a_parquet_file_is_trusted() {
+    let (_, whole, _) = binary::files().into_iter().find(|file| file.0 == "Parquet").unwrap();
+    let refused = (0..whole.len()).flat_map(|at| [(at, 0x01), (at, 0xff)]).filter(|&(at, flip)| {
+        let mut bytes = whole.clone();
+        bytes[at] ^= flip;
+        crate::read(bytes, "").is_err()
+    });
+    assert!(refused.count() > 100);
+}
+
 #[test]
 fn damaged_files_are_read_or_refused() {
     let (rounds, seed) = (setting("CELLFIT_FUZZ_ROUNDS", 40), setting("CELLFIT_FUZZ_SEED", 1));

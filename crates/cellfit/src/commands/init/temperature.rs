@@ -47,8 +47,8 @@ pub fn ambient(measured_c: Option<f64>, part: Option<&str>, path: &Path) -> Ambi
     Ambient { celsius, source: Source::Measured }
 }
 
-/// The temperatures in a name such as `n10degC`, `-20 °C`, `05Deg`, `25C` or `_P25`. A plain `5C` is
-/// more often a rate, so it does not count.
+/// The temperatures in a name such as `n10degC`, `-20 °C`, `05Deg`, `25C` or `_P25`. A plain `5C`
+/// is more often a rate, so it does not count.
 fn in_name(name: &str) -> Vec<i32> {
     let name = name.to_lowercase();
     let (mut sure, mut likely) = (Vec::new(), Vec::new());

@@ -249,12 +249,17 @@ fn headings(lines: &[Line], place: Place, between: u8, first_row: &[&[u8]]) -> V
     headings
 }
 
-/// Whether the names are the third of three levels, each indented by one more empty field.
+/// Whether the names are those of Neware's records: the third of three levels, each indented by one
+/// more empty field.
 fn is_layered(lines: &[Line], place: Place) -> bool {
     let indent =
         |line: &Line| filled(line.text, place.delimiter).iter().position(|it| !it.is_empty());
     let levels = place.names.and_then(|at| lines.get(at.checked_sub(2)?..=at));
-    levels.is_some_and(|levels| levels.iter().map(indent).eq([0, 1, 2].map(Some)))
+    let own = place.names.map(|at| names(lines[at].text, place.delimiter)).unwrap_or_default();
+    let is_records = own
+        .get(..3)
+        .is_some_and(|own| own.iter().map(|it| vocabulary::squash(it)).eq(["", "", "datapoint"]));
+    is_records || levels.is_some_and(|levels| levels.iter().map(indent).eq([0, 1, 2].map(Some)))
 }
 
 /// The `key,value` and `key: value` lines above the table.

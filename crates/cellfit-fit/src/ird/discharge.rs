@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use cellfit_lab::{Series, Step, StepKind, median, segment};
+use cellfit_lab::{Series, Step, StepKind, extent, median, segment};
 use cellfit_sim::multibunch::Sample;
 use cellfit_tables::Tables;
 
@@ -18,6 +18,8 @@ const NEAR_EMPTY: f64 = 0.25;
 /// A cell counts as full unless its rest voltage, given this margin, is below the OCV at `FULL_SOC`.
 const REST_MARGIN_V: f64 = 0.03;
 const FULL_SOC: f64 = 0.9;
+/// A discharge may give this much more than the cell is said to hold.
+const MARGIN: f64 = 1.05;
 
 /// A resistance between the cell and the voltage probes, such as a holder's.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -107,6 +109,23 @@ fn delivered_ah(samples: &[Sample]) -> f64 {
     -samples.iter().map(|sample| sample.current_a * sample.dt_s).sum::<f64>() / 3600.0
 }
 
+/// Gives a voltage that lies over `height_v` beyond both its neighbours, at an unchanged current,
+/// their mean. Says how many there were.
+fn mend_spikes(samples: &mut [Sample], height_v: f64) -> usize {
+    let mut count = 0;
+    for row in 1..samples.len().saturating_sub(1) {
+        let (own, neighbours) = (samples[row], [samples[row - 1], samples[row + 1]]);
+        let steady = |other: &Sample| (other.current_a / own.current_a - 1.0).abs() < 0.05;
+        let [low_v, high_v] = extent(neighbours.map(|other| other.voltage_v));
+        let plausible_v = low_v - height_v..=high_v + height_v;
+        if neighbours.iter().all(steady) && !plausible_v.contains(&own.voltage_v) {
+            samples[row].voltage_v = 0.5 * (low_v + high_v);
+            count += 1;
+        }
+    }
+    count
+}
+
 /// Every discharge in `series` of at least a fifth of the tables' capacity, in order; there is at
 /// least one. A discharge may hold pauses and changes of current, and ends at the next charge.
 pub fn discharges(
@@ -165,11 +184,14 @@ impl Record<'_> {
                 continue;
             }
             let steady = step.kind == StepKind::ConstantCurrent;
-            let leaps =
-                |from_v: f64, to_v: f64| steady && from_v < empty_v && to_v > from_v + leap_v;
+            // Two rows are looked at, so that one faulty reading does not count as empty.
+            let leaps = |last: usize, to_v: f64| {
+                let (last_v, earlier_v) = (voltage_v[last], voltage_v[last.saturating_sub(1)]);
+                steady && last_v < empty_v && to_v > (last_v + leap_v).max(earlier_v + leap_v / 4.0)
+            };
             for row in step.rows.clone() {
                 match stretches.last_mut() {
-                    Some(rows) if open && !leaps(voltage_v[rows.end - 1], voltage_v[row]) => {
+                    Some(rows) if open && !leaps(rows.end - 1, voltage_v[row]) => {
                         rows.end = row + 1;
                     }
                     _ => stretches.push(row..row + 1),
@@ -215,12 +237,17 @@ impl Record<'_> {
             .then(|| socs.find(|&soc| ocv_v(soc) >= rest_v))?
     }
 
-    fn discharge(&self, name: String, first: usize, samples: Vec<Sample>) -> Discharge {
+    fn discharge(&self, name: String, first: usize, mut samples: Vec<Sample>) -> Discharge {
         let Self { series, setup, .. } = self;
         let mut warnings = Vec::new();
+        let count = mend_spikes(&mut samples, self.near_empty_v().1 / 2.0);
+        warnings.extend((count > 0).then(|| Warning::Spikes { name: name.clone(), count }));
         let mut soc = setup.soc.unwrap_or(1.0);
-        if let (None, Some(rested)) = (setup.soc, self.rested_soc(first, samples[0].temperature_c))
-        {
+        // A rest voltage that leaves too little for the discharge was not one of rest.
+        let least_soc = delivered_ah(&samples) / (MARGIN * self.tables.cell.capacity_ah);
+        let rested =
+            self.rested_soc(first, samples[0].temperature_c).filter(|&soc| soc >= least_soc);
+        if let (None, Some(rested)) = (setup.soc, rested) {
             soc = rested;
             warnings.push(Warning::NotFull { name: name.clone(), soc });
         }
@@ -242,7 +269,7 @@ impl Discharge {
     /// cannot have made.
     pub(super) fn check(&self, tables: &Tables, capacity_ah: Option<f64>) -> Result<(), Error> {
         let (name, delivered_ah, cell) = (self.name.clone(), self.delivered_ah(), &tables.cell);
-        let (capacity_ah, excess) = capacity_ah.map_or((cell.capacity_ah, 1.5), |ah| (ah, 1.05));
+        let (capacity_ah, excess) = capacity_ah.map_or((cell.capacity_ah, 1.5), |ah| (ah, MARGIN));
         let capacity_ah = self.soc * capacity_ah;
         if delivered_ah > excess * capacity_ah {
             return Err(Error::TooDeep { name, delivered_ah, capacity_ah });

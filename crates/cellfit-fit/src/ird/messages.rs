@@ -172,6 +172,14 @@ pub enum Warning {
         /// The SOC read from the OCV.
         soc: f64,
     },
+    /// Single voltage readings were far off.
+    #[error("{name}: {count} of the voltage readings leapt at a steady current and were ignored")]
+    Spikes {
+        /// The discharge.
+        name: String,
+        /// How many.
+        count: usize,
+    },
     /// A record has no temperature.
     #[error("{name} has no temperature column, so 25 °C was assumed; give the temperature")]
     NoTemperature {

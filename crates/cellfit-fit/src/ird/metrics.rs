@@ -116,9 +116,10 @@ impl Metrics {
         let ends = |i: usize| f64::from(i == last) - f64::from(i == 0);
         let equivalent = ohms().map(f64::recip).sum::<f64>().recip();
         let mean = ohms().sum::<f64>() / count;
-        let std = (ohms().map(|r| (r - mean).powi(2)).sum::<f64>() / count).sqrt();
         let (lowest, highest) = (bunches[0].value, bunches[last].value);
-        let std_width = match std > 1e-9 * mean {
+        let variance = ohms().map(|r| (r - mean).powi(2)).sum::<f64>() / count;
+        let std = if lowest < highest { variance.sqrt() } else { 0.0 };
+        let std_width = match std > 0.0 {
             true => width(&|_, r| r * (r - mean) / (count * std)),
             false => 0.5 * width(&|i, r| r * ends(i)),
         };

@@ -11,7 +11,7 @@ use super::beta::{self, Domain};
 use super::objective::{BETA, CAPACITY, Errors, Objective, Record, SERIES, trial};
 use super::penalty::Penalty;
 use super::points::points;
-use super::shape::{Shape, increments};
+use super::shape::{Shape, across_widest_gap, increments};
 use super::{Discharge, Error, Method, SeriesResistance, Settings};
 use crate::Progress;
 use crate::solver::{self, Options, Stop};
@@ -24,6 +24,9 @@ const MOST_ITERATIONS: u64 = 150;
 const RETRIES: usize = 3;
 /// The smoothing that parts bunches which have met.
 const PARTING: f64 = 10.0;
+/// The share of a record's resistance that the cell starts with when a holder's is fitted. It is
+/// large, since bunches with little resistance of their own all act alike and give no gradient.
+const OWN_SHARE: f64 = 0.7;
 /// A bunch is slow if the median one conducts so many times better.
 const SLOW: f64 = 2.5;
 /// The default ΔG_max and the least G_1, in mean conductances of the Weibull fit.
@@ -180,7 +183,7 @@ impl<'a> Search<'a> {
             let excess_ohm = median(loaded().map(|row| -residuals[row] / per_ohm(row)));
             let total_ohm = (table_ohm + excess_ohm.unwrap_or(0.0)).max(0.1 * table_ohm);
             if self.discharges[k].series_resistance == SeriesResistance::Fitted {
-                let own_ohm = table_ohm.min(0.5 * total_ohm);
+                let own_ohm = OWN_SHARE * total_ohm;
                 let beta =
                     median(loaded().map(|row| per_ohm(row) / record.points[row].sample.current_a));
                 others[SERIES + k] = (total_ohm - own_ohm) * beta.unwrap_or(1.0);
@@ -198,12 +201,19 @@ impl<'a> Search<'a> {
     fn weibull(&mut self) -> Guess {
         let mut others = self.starting_others();
         let unknowns = vec![0.5 * self.bunch_ohm, 0.7 * self.bunch_ohm, 0.5];
-        let mut best =
-            self.settle(self.guess(Shape::Weibull, unknowns.clone(), others.clone()), 0.0);
+        let from = |search: &mut Self, others: Vec<f64>| {
+            let mut start = search.guess(Shape::Weibull, unknowns.clone(), others);
+            if search.bounds[SERIES..].iter().any(|[low, high]| low < high) {
+                // Weighed by a mere guess's errors, the restraint would give the holder everything.
+                start.errors.unit = 0.0;
+            }
+            search.settle(start, 0.0)
+        };
+        let mut best = from(self, others.clone());
         let tables_ah = self.tables.cell.capacity_ah;
         if self.settings.capacity_ah.is_none() && tables_ah > 1.1 * others[CAPACITY].exp() {
             others[CAPACITY] = tables_ah.ln();
-            let other = self.settle(self.guess(Shape::Weibull, unknowns, others), 0.0);
+            let other = from(self, others);
             best = self.better(best, other);
         }
         self.refresh(&best);
@@ -221,6 +231,11 @@ impl<'a> Search<'a> {
             let Some(smaller) = self.without_slow_bunches(&best) else { break };
             let settled = self.settle(smaller, 1.0);
             if !self.improve(&mut best, &settled) {
+                break;
+            }
+        }
+        for _ in 0..self.settings.bunches / 2 {
+            if !self.cross_gap(&mut best) {
                 break;
             }
         }
@@ -289,6 +304,24 @@ impl<'a> Search<'a> {
             increments(&(0..count).map(spread).collect::<Vec<_>>()),
             others,
         ))
+    }
+
+    /// No gradient carries a bunch across a gap between two populations, so while there is error
+    /// left to explain, one is put across by hand, either way. Says whether that helped.
+    fn cross_gap(&mut self, best: &mut Guess) -> bool {
+        if best.errors.only_noise {
+            return false;
+        }
+        for moved in
+            across_widest_gap(&best.shape.conductances(self.settings.bunches, &best.unknowns))
+        {
+            let start = self.guess(Shape::Free, increments(&moved), best.others.clone());
+            let rival = self.descend(&Guess { errors: best.errors, ..start }, 0.0, ROUGH);
+            if rival.errors.mean_square < best.errors.mean_square && self.improve(best, &rival) {
+                return true;
+            }
+        }
+        false
     }
 
     /// The guess with the lower cost under the weaker of their restraints.

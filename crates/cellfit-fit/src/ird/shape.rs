@@ -58,6 +58,22 @@ pub(super) fn increments(conductance_s: &[f64]) -> Vec<f64> {
     conductance_s.iter().copied().take(1).chain(steps).collect()
 }
 
+/// Where neighbours differ by half or more: the ascending conductances with the bunch below the
+/// widest gap moved to just under its upper side, and with the one above moved to its lower side.
+pub(super) fn across_widest_gap(conductance_s: &[f64]) -> Vec<Vec<f64>> {
+    let ratio = |above: usize| conductance_s[above] / conductance_s[above - 1];
+    let widest = (1..conductance_s.len()).max_by(|&a, &b| ratio(a).total_cmp(&ratio(b)));
+    let Some(above) = widest.filter(|&above| ratio(above) >= 1.5) else { return Vec::new() };
+    let moves =
+        [(above - 1, 0.95 * conductance_s[above]), (above, 1.05 * conductance_s[above - 1])];
+    let moved = |(bunch, to_s): (usize, f64)| {
+        let mut moved = conductance_s.to_vec();
+        moved[bunch] = to_s;
+        moved
+    };
+    moves.map(moved).into()
+}
+
 /// The quantiles of a Weibull distribution of scale 1, from the highest down.
 fn quantiles(bunches: usize, inverse_shape: f64) -> impl Iterator<Item = f64> {
     let distribution = Weibull::new(inverse_shape.recip(), 1.0).ok();

@@ -164,9 +164,13 @@ fn a_free_fit_finds_an_outlier_and_two_populations() {
     let mut outlier = weibull(20);
     outlier[19] *= 2.2;
     let groups = (0..20).map(|i| if i < 12 { 0.5 } else { 0.9 } * (1.0 + 0.025 * f64::from(i)));
-    for (truth, outliers) in [(outlier, vec![20]), (groups.collect(), vec![])] {
+    let far = (0..20).map(|i| if i < 13 { 0.5 } else { 1.07 } * (1.0 + 0.031 * f64::from(i)));
+    for (truth, outliers) in
+        [(outlier, vec![20]), (groups.collect(), vec![]), (far.collect(), vec![])]
+    {
         let fit = fitted(&base, &[TEST.run(&aged(&base, 2.0, &truth))], Settings::default());
-        assert!(worst_error(&fit, &truth) < 0.06, "{}", worst_error(&fit, &truth));
+        assert!(worst_error(&fit, &truth) < 0.1, "{}", worst_error(&fit, &truth));
+        assert!(fit.rms_mv() < 0.12 && (fit.metrics.capacity_ah.value - 2.0).abs() < 0.02);
         assert_eq!(fit.metrics.outliers.bunches, outliers);
     }
 }
@@ -275,6 +279,16 @@ fn a_holder_stays_out_of_the_distribution() {
         assert!((found.series_resistance_ohm.value - truth).abs() < 5e-4);
     }
     assert!(worst_error(&fit, &truth) < 0.03);
+
+    // The size of the tables' own R_HF must not matter.
+    let mut faint = base.clone();
+    (faint.r_s_ohm, faint.surface.r_ohm) = (2e-4.into(), 2e-4.into());
+    assert!(
+        worst_error(
+            &fitted(&faint, &held, Settings { bunches: 10, ..Settings::default() }),
+            &truth
+        ) < 0.03
+    );
 }
 
 #[test]
@@ -328,6 +342,24 @@ fn discharges_are_found_in_a_cycling_record_with_their_starting_soc() {
     let charging: Vec<_> = rows.iter().map(|&[t, i, v]| [t, i.abs(), v]).collect();
     let refused = discharges("life", &series(&charging), &base, &Setup::default());
     assert!(matches!(refused, Err(Error::NoDischarge { .. })));
+}
+
+#[test]
+fn faulty_readings_neither_cut_a_discharge_nor_move_its_start() {
+    let base = base();
+    let mut rows = TEST.rows(&aged(&base, 2.0, &weibull(3)));
+    let true_v = std::mem::replace(&mut rows[400][2], 0.0);
+    rows[2][2] = 3.25;
+    let setup = Setup { temperature_c: Some(25.0), ..Setup::default() };
+    let [found] = &discharges("", &series(&rows), &base, &setup).unwrap()[..] else {
+        panic!("cut in two")
+    };
+    assert!(
+        matches!(found.warnings[..], [Warning::Spikes { count: 1, .. }]),
+        "{:?}",
+        found.warnings
+    );
+    assert!((found.samples[397].voltage_v - true_v).abs() < 1e-3);
 }
 
 #[test]

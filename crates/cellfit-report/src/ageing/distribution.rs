@@ -77,6 +77,7 @@ fn distribution(page: &mut Page, study: &Study) {
 fn currents(Study { fit, bunch_currents, .. }: &Study) -> Figure {
     let count = fit.r_hf_ohm.len();
     let mut figure = Figure::new("Current of each bunch", CHARGE, "Current / A")
+        .y_including(0.0)
         .color_bar("bunch", LOW_TO_HIGH, [1.0, count as f64])
         .note("The bunches that conduct best empty first, and the others take over their current.");
     for i in (0..count).step_by(count.div_ceil(40)) {
@@ -90,14 +91,14 @@ fn currents(Study { fit, bunch_currents, .. }: &Study) -> Figure {
 fn comparisons(page: &mut Page, pairs: &[(&Comparison, &Comparison)]) {
     let headers = [
         "Discharge",
-        "Current / A",
-        "Temperature / °C",
+        "I / A",
+        "T / °C",
         "Charge / Ah",
-        "Series resistance / mΩ",
+        "Series / mΩ",
         "RMS / mV",
-        "Largest / mV",
-        "One bunch, RMS / mV",
-        "Table model, RMS / mV",
+        "Peak / mV",
+        "One bunch / mV",
+        "Table model / mV",
     ];
     let row = |(own, single): &(&Comparison, &Comparison)| {
         let numbers = [
@@ -109,7 +110,10 @@ fn comparisons(page: &mut Page, pairs: &[(&Comparison, &Comparison)]) {
         let errors = [own.rms_mv, own.max_mv, single.rms_mv, own.table_model_rms_mv];
         [own.name.clone()].into_iter().chain(numbers).chain(errors.map(|mv| significant(mv, 2)))
     };
-    page.table(&headers, pairs.iter().map(row));
+    page.table(&headers, pairs.iter().map(row)).text(
+        "The last two columns are the RMS errors of a one-bunch fit, and of the table model with \
+         this cell's table file.",
+    );
     page.figures(pairs.iter().flat_map(|(own, single)| {
         let [low_v, high_v] = cellfit_lab::extent(own.curve.iter().map(|point| point.measured_v));
         let mut voltage =

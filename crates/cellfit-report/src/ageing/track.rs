@@ -163,10 +163,19 @@ fn errors(entries: &[Entry]) -> Figure {
 }
 
 fn listing(page: &mut Page, track: &Track) {
-    let labels = QUANTITIES.iter().map(|shown| shown.label());
-    let ends = ["RMS / mV", "Shape determined"].map(String::from);
-    let headers: Vec<String> =
-        ["Number", "Discharge"].map(String::from).into_iter().chain(labels).chain(ends).collect();
+    let headers = [
+        "No.",
+        "Discharge",
+        "Q / Ah",
+        "R_eq / mΩ",
+        "Mean / mΩ",
+        "SD / mΩ",
+        "Range / mΩ",
+        "Ratio",
+        "Outliers",
+        "RMS / mV",
+        "Determined",
+    ];
     let row = |(k, entry): (usize, &Entry)| {
         let mut cells = vec![(k + 1).to_string(), entry.name().into()];
         let values = QUANTITIES.iter().zip(entry.fit.metrics.named()).zip(track.changes(entry));

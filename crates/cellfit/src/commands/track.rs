@@ -208,7 +208,14 @@ fn write_track(outputs: &mut Outputs, path: &Path, track: &Track) -> Result<()> 
     let names = track.reference().fit.metrics.named().map(|(name, _)| name);
     let with_intervals =
         names.iter().flat_map(|name| ["", "_low", "_high"].map(|end| format!("{name}{end}")));
-    let trailing = ["outlier_bunches", "series_resistance_ohm", "rms_mv", "determined", "changed"];
+    let trailing = [
+        "outlier_bunches",
+        "table_scale",
+        "series_resistance_ohm",
+        "rms_mv",
+        "determined",
+        "changed",
+    ];
     let headers: Vec<String> = leading
         .map(String::from)
         .into_iter()
@@ -225,7 +232,12 @@ fn write_track(outputs: &mut Outputs, path: &Path, track: &Track) -> Result<()> 
         let mut fields: Vec<&dyn Field> = vec![&number, file, cycle, &own.start_s, &own.current_a];
         fields.extend([&own.temperature_c as &dyn Field, &own.delivered_ah]);
         fields.extend(estimates.as_flattened().iter().map(|value| value as &dyn Field));
-        fields.extend([&outliers as &dyn Field, &own.series_resistance_ohm.value, &own.rms_mv]);
+        fields.extend([
+            &outliers as &dyn Field,
+            &fit.table_scale,
+            &own.series_resistance_ohm.value,
+            &own.rms_mv,
+        ]);
         fields.extend([&fit.determined as &dyn Field, &changed]);
         csv.row(&fields)?;
     }

@@ -2,12 +2,13 @@
 
     python tests/measured/ageing.py RAW [--keep DIR]
 
-RAW holds the folders aboutenergy-lfp, catenaro-lfp and lg-m50; docs/ageing.md names their sources.
+RAW holds the folders aboutenergy-lfp, catenaro-lfp and lg-m50; docs/figures.md names their sources.
 Prints the tables of docs/figures.md. CELLFIT names the binary, by default target/release/cellfit.
 No predicted discharge reaches the tables or the distribution.
 """
 
 import argparse
+import itertools
 import json
 import os
 import statistics
@@ -19,6 +20,7 @@ from pathlib import Path
 
 BINARY = os.environ.get("CELLFIT", "target/release/cellfit")
 PAPER_MV = 25
+CATENARO_CELL_OHM = 0.01
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,18 @@ def about_energy(raw: Path, work: Path) -> None:
     score(tables, [at["2C"], at["C/2"]], rates, [], sensor=False)
 
 
+def without_holder(record: Record) -> Record:
+    """A copy without the part of its first step's resistance that is not the cell's own."""
+    header, *lines = record.path.read_text().splitlines()
+    rows = [[float(field) for field in line.split(",")] for line in lines]
+    before, first = next(pair for pair in itertools.pairwise(rows) if pair[1][1] < -0.1)
+    holder_ohm = (first[2] - before[2]) / first[1] - CATENARO_CELL_OHM
+    lines = [f"{seconds},{amps},{volts - holder_ohm * amps}" for seconds, amps, volts in rows]
+    path = record.path.with_stem(f"{record.path.stem}_bare")
+    path.write_text("\n".join([header, *lines]) + "\n")
+    return Record(record.label, path, record.ambient_c)
+
+
 def catenaro(raw: Path, work: Path) -> None:
     """Each record has its own holder resistance: one number is taken from each predicted one."""
     at = {}
@@ -106,12 +120,13 @@ def catenaro(raw: Path, work: Path) -> None:
             options = ("--variable", name, "--column", "time=1,current=2,voltage=3")
             path = convert(raw / f"LFP_Cell1_{celsius:02}Deg.mat", work / f"{name}.csv", *options)
             at[celsius, rate] = Record(f"{rate} at {celsius} °C", path, celsius)
-    tests = {"ocv": [at[25, "005C"]], "discharge": [at[25, "3C"]]}
+    slow, one_c = ([r for (_, rate), r in at.items() if rate == own] for own in ("005C", "1C"))
+    tests = {"ocv": [*map(without_holder, slow)], "discharge": [*map(without_holder, one_c)]}
     tables = fit_tables(work, (2.5, 3.3, 2.0, 3.6), tests)
-    rates = [record for (_, rate), record in at.items() if rate != "005C"]
+    rates = [record for record in at.values() if record not in slow + one_c]
     holder = ["--series-resistance", "fit"]
-    score(tables, [at[25, "3C"]], rates, holder + capacity_of(tables), sensor=False)
-    score(tables, [at[25, "3C"], at[25, "1C"], at[5, "2C"]], rates, holder, sensor=False)
+    score(tables, [at[5, "2C"]], rates, holder + capacity_of(tables), sensor=False)
+    score(tables, [at[5, "2C"], at[25, "3C"], at[25, "1C"]], rates, holder, sensor=False)
 
 
 def lg_m50(raw: Path, work: Path) -> None:

@@ -7,5 +7,6 @@ mod progress;
 pub mod solver;
 pub mod thermal;
 pub mod validation;
+mod vector;
 
 pub use progress::{Observer, Progress};

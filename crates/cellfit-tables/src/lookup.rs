@@ -30,6 +30,11 @@ impl Bracket {
         Self { lower, upper: lower + 1, weight }
     }
 
+    /// The nearer of the two nodes.
+    pub fn nearest(&self) -> usize {
+        if self.weight < 0.5 { self.lower } else { self.upper }
+    }
+
     /// Interpolates between the values that `at` gives for the two nodes.
     #[inline(always)]
     pub fn blend(&self, at: impl Fn(usize) -> f64) -> f64 {

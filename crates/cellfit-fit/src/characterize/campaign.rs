@@ -106,6 +106,16 @@ pub enum Feature {
 }
 
 impl Feature {
+    /// Every feature; those that plain tables can hold come first.
+    pub(super) const ALL: [Self; 6] = [
+        Self::TimeConstants,
+        Self::RecordCapacity,
+        Self::Saturation,
+        Self::SurfaceSoc,
+        Self::CoreHeating,
+        Self::Hysteresis,
+    ];
+
     /// The feature in plain words.
     pub fn name(self) -> &'static str {
         match self {

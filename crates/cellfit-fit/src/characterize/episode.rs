@@ -99,6 +99,9 @@ pub(super) fn prepare(index: usize, record: &Record, cell: &CellInfo) -> Result<
         filled = recharge && part.iter().any(|step| step.kind == StepKind::ConstantVoltage);
     }
     episodes.retain(|episode| episode.rows.iter().filter(|row| row.weight > 0.0).count() >= 3);
+    // A brief load beside a whole test, such as emptying the cell before its charge, is no test.
+    let [_, widest_ah] = extent(episodes.iter().map(Episode::span_ah));
+    episodes.retain(|episode| episode.span_ah() >= 0.03 * widest_ah);
     if episodes.is_empty() {
         let wanted = match record.kind {
             Kind::Pulse => "pulses",

@@ -60,9 +60,16 @@ impl Grids {
         }
     }
 
+    #[inline(always)]
     pub fn point(&self, soc: f64, temperature_c: f64, current_a: f64) -> Point {
         let mut point = Point::default();
-        point.0[Axis::Current as usize].bracket = Bracket::find(self.of(Axis::Current), current_a);
+        // A direction that was not measured mirrors the other.
+        let seen_a = match self.of(Axis::Current) {
+            [.., highest] if *highest <= 0.0 => -current_a.abs(),
+            [lowest, ..] if *lowest >= 0.0 => current_a.abs(),
+            _ => current_a,
+        };
+        point.0[Axis::Current as usize].bracket = Bracket::find(self.of(Axis::Current), seen_a);
         let held_c = temperature_c.clamp(self.reach_c[0], self.reach_c[1]);
         let value = warmth(held_c);
         let by_kelvin = if held_c == temperature_c { -value / (held_c + 273.15) } else { 0.0 };
@@ -79,6 +86,7 @@ impl Grids {
         point
     }
 
+    #[inline(always)]
     pub fn move_soc(&self, point: &mut Point, soc: f64) {
         for axis in [Axis::OcvSoc, Axis::Soc, Axis::CoarseSoc] {
             let (nodes, bracket) = (self.of(axis), Bracket::find(self.of(axis), soc));
@@ -139,7 +147,7 @@ impl Field {
         Self { base: 0.0, maps: maps.into() }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn at(&self, x: &[f64], point: &Point) -> Value {
         let mut sum = Value { value: self.base, ..Value::default() };
         for map in &self.maps {
@@ -160,7 +168,7 @@ impl Field {
     }
 
     /// Calls `visit` with each parameter that the value at `point` depends on, and its share.
-    #[inline]
+    #[inline(always)]
     pub fn shares(&self, point: &Point, mut visit: impl FnMut(usize, f64)) {
         for map in &self.maps {
             let [down, along] = map.axes.map(|axis| {

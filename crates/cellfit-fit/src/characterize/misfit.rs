@@ -32,7 +32,8 @@ impl Misfit<'_> {
         let mut replay = Replay::new(self.model, index, x, derivatives);
         let (noise_v, mut cost) = (self.noise_v[index], 0.0);
         let soft = knob("soft", 1.0);
-        pulp::Arch::new().dispatch(
+        let curv = knob("curv", 2.0);
+        crate::vector::widened(
             #[inline(always)]
             || {
                 for row in &episode.rows {
@@ -41,7 +42,12 @@ impl Misfit<'_> {
                         let root = (1.0 + (error_v / noise_v / soft).powi(2)).sqrt();
                         cost += row.weight * (root - 1.0) * soft * soft;
                         if let Some(tape) = &mut replay.tape {
-                            tape.record(VOLTAGE, error_v, (row.weight / root).sqrt() / noise_v);
+                            let bend = if curv > 0.0 { root.min(curv) } else { 1.0 };
+                            tape.record(
+                                VOLTAGE,
+                                error_v * bend,
+                                (row.weight / root / bend).sqrt() / noise_v,
+                            );
                         }
                     }
                 }
@@ -80,6 +86,24 @@ impl Misfit<'_> {
 impl Problem for Misfit<'_> {
     fn cost(&self, x: &[f64]) -> f64 {
         self.episodes(x, false).iter().map(|(cost, _)| cost).sum::<f64>() + self.model.prior.cost(x)
+    }
+
+    /// Most parameters are logarithms, in which a step of one is large however little the data say.
+    /// The voltages have no bounds and enter linearly, so they need no holding back.
+    fn stiffness(&self) -> Option<DVector<f64>> {
+        let bounds = &self.model.prior.bounds;
+        Some(DVector::from_iterator(
+            bounds.len(),
+            bounds.iter().map(|[low, high]| {
+                if !low.is_finite() {
+                    knob("stv", 1000.0)
+                } else if high - low <= 1.01 {
+                    knob("stq", 3000.0)
+                } else {
+                    1.0
+                }
+            }),
+        ))
     }
 
     fn linearize(&self, x: &[f64]) -> Normal {

@@ -8,6 +8,7 @@ mod curve;
 mod episode;
 mod error;
 mod field;
+mod fitter;
 mod misfit;
 mod model;
 mod outcome;
@@ -19,6 +20,8 @@ mod select;
 mod start;
 mod sweeps;
 mod tape;
+#[cfg(test)]
+mod tests;
 mod thin;
 mod trust;
 mod warnings;
@@ -33,8 +36,9 @@ pub(crate) use sample::rounded;
 
 use crate::Progress;
 use episode::{Episode, Prepared};
+use fitter::{Fitted, Fitter};
 use model::Model;
-use select::{Fitted, Selected, Selector};
+use select::Selected;
 use start::Start;
 
 fn knob(name: &str, default: f64) -> f64 {
@@ -63,7 +67,7 @@ pub fn fit(
     let mut model = Model::new(&start, &episodes, cell, settings);
     sweeps::observe(&mut model, &sweeps);
     let Selected { best, plain, choices } =
-        Selector { episodes: &episodes, settings, progress }.run(model)?;
+        select::select(&Fitter { base: &model, episodes: &episodes, progress }, settings)?;
 
     let tabulate = |fitted: &Fitted| {
         let (model, x) = (&fitted.model, &fitted.solution.x[..]);
@@ -132,6 +136,18 @@ fn prepare(campaign: &Campaign) -> Result<(Vec<RecordFit>, Vec<Episode>), Error>
     }
     if all.iter().all(Episode::is_slow) {
         return Err(Error::NoLoad);
+    }
+    let widest = all.iter().max_by(|a, b| a.span_ah().total_cmp(&b.span_ah()));
+    let peak_a =
+        all.iter().flat_map(|e| &e.rows).fold(0.0, |peak, row| row.current_a.abs().max(peak));
+    if let Some(widest) = widest.filter(|_| peak_a < 0.01 * campaign.cell.nominal_capacity_ah) {
+        let record = campaign.records[widest.record].name.clone();
+        return Err(Error::Implausible {
+            record,
+            quantity: "current in A",
+            value: peak_a,
+            rating: "nominal capacity",
+        });
     }
     weights::weigh(&mut all, campaign.cell.nominal_capacity_ah);
     weights::deal(&mut all);

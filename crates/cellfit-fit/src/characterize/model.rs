@@ -35,7 +35,7 @@ pub(super) struct Branch {
 
 impl Branch {
     /// The resistance with the derivatives of its logarithm, and the last of those by ln I₀.
-    #[inline]
+    #[inline(always)]
     pub fn ohms(&self, x: &[f64], point: &Point, current_a: f64) -> (Value, f64) {
         let log = self.resistance.at(x, point);
         let r_ohm = log.value.exp();
@@ -63,8 +63,8 @@ pub(super) struct Own {
     pub initial_soc: Field,
     /// The logarithm of its capacity in A·h.
     pub capacity: Field,
-    /// The logarithm of a factor on all its resistances.
-    pub wear: Field,
+
+    pub offset: Field,
 }
 
 /// The fields, and the prior of their parameters.
@@ -87,6 +87,8 @@ pub(super) struct Model {
     /// Size: volts. Pace: the rate for each unit of SOC.
     pub hysteresis: Option<Effect>,
     nominal_ah: f64,
+    /// The parameters of each feature that it has.
+    features: Vec<(Feature, std::ops::Range<usize>)>,
 }
 
 impl Model {
@@ -97,22 +99,53 @@ impl Model {
         let nominal_ah = cell.nominal_capacity_ah;
         let surface = [Axis::Soc, Axis::Warmth];
 
-        let resistance = |prior: &mut Prior, share: f64, stiff: f64| {
+        let resistance = |prior: &mut Prior, share: f64, stiff: f64, last: bool| {
             let spread = Spread {
                 down: stiff * knob("down", 1.0),
-                along: knob("along", 1.0),
+                along: if last { knob("lastalong", 1.0) } else { knob("along", 1.0) },
                 bend_along: stiff * knob("benda", 0.15),
+                bend_down: stiff * knob("bendd", 100.0),
                 twist: stiff * knob("twist", 0.3),
-                ..Spread::level(knob("level", 2.0), 9.0)
+                ..Spread::level(if last { knob("lastlevel", 2.0) } else { knob("level", 2.0) }, 9.0)
             };
             prior.map(&grids, surface, spread, |_, c| (share * start.resistance_ohm[c]).ln())
         };
-        let series = Field::of([resistance(&mut prior, 0.6, knob("rs", 0.5))]);
+        let series = Field::of([resistance(&mut prior, 0.6, knob("rs", 0.5), false)]);
+        let count = time_constants(settings).len();
+        let common = (knob("common", 0.0) > 0.0).then(|| {
+            prior.map(
+                &grids,
+                surface,
+                Spread {
+                    down: knob("common", 0.0),
+                    twist: knob("common", 0.0) * 0.3,
+                    bend_along: 0.15,
+                    along: 0.5,
+                    ..Spread::level(1.0, 6.0)
+                },
+                |_, _| 0.0,
+            )
+        });
         let branches = time_constants(settings)
             .into_iter()
             .enumerate()
             .map(|(k, tau_s)| {
-                let mut maps = vec![resistance(&mut prior, 0.3, 1.0)];
+                let last = k + 1 == count;
+                let mut maps = vec![resistance(
+                    &mut prior,
+                    if last { knob("lastshare", 0.3) } else { 0.3 },
+                    if last {
+                        knob("laststiff", 1.0)
+                    } else if k > 0 {
+                        knob("midstiff", 1.0)
+                    } else {
+                        1.0
+                    },
+                    last,
+                )];
+                if k > 0 {
+                    maps.extend(common);
+                }
                 maps.extend(direction(&mut prior, &grids));
                 let spread = Spread {
                     down: knob("i0down", 1.0),
@@ -139,16 +172,16 @@ impl Model {
             })
             .collect();
 
-        let shape = Spread { bend_down: knob("ocvbend", 3.0), ..Spread::level(1.0, Spread::NONE) };
+        let shape = Spread { bend_down: knob("ocvbend", 10.0), ..Spread::level(1.0, Spread::NONE) };
         let mut ocv = Field::of([prior.map(&grids, [Axis::OcvSoc, Axis::Flat], shape, |r, _| {
             start.ocv.at(grids.of(Axis::OcvSoc)[r])
         })]);
         if start.temperatures_c.len() > 1 {
             let shift = Spread {
-                along: knob("ocvalong", 0.002),
-                twist: knob("ocvtwist", 0.01),
-                down: knob("ocvdown", 0.02),
-                ..Spread::level(knob("ocvlevel", 0.005), Spread::NONE)
+                along: knob("ocvalong", 0.02),
+                twist: knob("ocvtwist", 0.1),
+                down: knob("ocvdown", 0.1),
+                ..Spread::level(knob("ocvlevel", 0.05), Spread::NONE)
             };
             ocv.maps.push(prior.map(&grids, surface, shift, |_, _| 0.0));
         }
@@ -165,12 +198,31 @@ impl Model {
                 let mut capacity = capacity.clone();
                 if episodes[k].is_slow() {
                     // A slow test may be months from the others.
-                    capacity.maps.push(prior.scalar(&grids, 0.0, knob("qslow", 0.05), 0.3));
+                    capacity.maps.push(prior.scalar(&grids, 0.0, knob("qslow", 0.03), 0.3));
                 }
                 if start.reference == Some(k) {
                     prior.observe(&capacity, &Point::default(), start.capacity_ah.ln(), 1e-4);
                 }
-                Own { initial_soc, capacity, wear: Field::default() }
+                let size = match episodes[k].kind {
+                    super::Kind::Ocv => knob("offo", 0.01),
+                    super::Kind::Pulse => knob("offp", 0.0),
+                    super::Kind::Discharge => knob("offd", 0.0),
+                    _ => 0.0,
+                };
+                let mut offset = Field::default();
+                if size > 0.0 {
+                    let axis = if episodes[k].is_slow() { Axis::CoarseSoc } else { Axis::Soc };
+                    offset.maps.push(prior.map(
+                        &grids,
+                        [axis, Axis::Flat],
+                        Spread {
+                            down: size * knob("offdown", 3.0),
+                            ..Spread::level(size, Spread::NONE)
+                        },
+                        |_, _| 0.0,
+                    ));
+                }
+                Own { initial_soc, capacity, offset }
             })
             .collect();
         Self {
@@ -185,6 +237,7 @@ impl Model {
             core: None,
             hysteresis: None,
             nominal_ah,
+            features: Vec::new(),
         }
     }
 
@@ -223,6 +276,14 @@ impl Model {
                         )
                     };
                     branch.tau.maps.push(prior.map(grids, axes, spread, |_, _| 0.0));
+                    if k == 0 && knob("taui", 0.0) > 0.0 {
+                        branch.tau.maps.push(prior.map(
+                            grids,
+                            [Axis::Current, Axis::Flat],
+                            Spread { down: 0.7, ..Spread::level(1.0, 2.0) },
+                            |_, _| 0.0,
+                        ));
+                    }
                 }
             }
             Feature::Saturation => {
@@ -233,15 +294,34 @@ impl Model {
                         ..Spread::level(knob("satlevel", 2.0), 6.0)
                     };
                     let start = (knob("sat0", 5.0) * self.nominal_ah).ln();
+                    let r = &self.branches[0].resistance.maps[0];
+                    let r_at = |c: usize| {
+                        self.prior.start[r.index(0, c)]
+                            - self.prior.start[r.index(0, r.columns - 1)]
+                    };
                     branch.exchange_current =
-                        Some(Field::of([prior.map(grids, over_temperature, spread, |_, _| start)]));
+                        Some(Field::of([prior.map(grids, over_temperature, spread, |_, c| {
+                            start - knob("satr", 0.0) * r_at(c)
+                        })]));
                 }
             }
             Feature::RecordCapacity => {
                 for (own, _) in model.own.iter_mut().zip(episodes).filter(|(_, e)| !e.is_slow()) {
                     own.capacity.maps.push(prior.scalar(grids, 0.0, knob("q", 0.01), 0.3));
-                    if knob("wear", 0.0) > 0.0 {
-                        own.wear.maps.push(prior.scalar(grids, 0.0, knob("wear", 0.0), 0.5));
+                }
+                for peers in self.peers(episodes) {
+                    let maps: Vec<Map> = peers
+                        .iter()
+                        .filter_map(|&k| model.own[k].capacity.maps.last().copied())
+                        .collect();
+                    if !maps.is_empty() {
+                        let count = maps.len() as f64;
+                        prior.observe(
+                            &Field::of(maps),
+                            &Point::default(),
+                            0.0,
+                            count * knob("qgroup", 0.0005),
+                        );
                     }
                 }
             }
@@ -251,20 +331,26 @@ impl Model {
                     twist: knob("stwist", 0.1),
                     along: knob("salong", 0.7),
                     bend_along: knob("sbend", 0.05),
-                    ..Spread::level(2.0, 4.0)
+                    ..Spread::level(knob("slevel", 2.0), 4.0)
                 };
-                let axes = if knob("ssoc", 0.0) > 0.0 {
+                let axes = if knob("ssoc", 1.0) > 0.0 {
                     [Axis::CoarseSoc, Axis::Warmth]
                 } else {
                     over_temperature
                 };
                 // Solid diffusion commonly slows by a third over 10 K.
                 let start = |_, c: usize| {
-                    knob("s0", 60.0).ln() - 0.03 * (grids.of(Axis::Warmth)[c] - warmth(25.0))
+                    knob("s0", 150.0).ln()
+                        - knob("se", 0.06) * (grids.of(Axis::Warmth)[c] - warmth(25.0))
                 };
                 let time = prior.map(grids, axes, spread, start);
                 // In a sphere the offset is τ_D/15 and the slowest mode takes τ_D/20.2.
-                let ratio = prior.scalar(grids, (15.0_f64 / 20.2).ln(), knob("sratio", 0.3), 2.0);
+                let ratio = prior.scalar(
+                    grids,
+                    (knob("sr0", 2.5) * 15.0_f64 / 20.2).ln(),
+                    knob("sratio", 0.5),
+                    2.0,
+                );
                 model.surface_soc =
                     Some(Effect { size: Field::of([time]), pace: Field::of([time, ratio]) });
             }
@@ -290,7 +376,41 @@ impl Model {
                     Some(Effect { size: Field::of([size]), pace: scalar(prior, 30.0, 1.0, 2.5) });
             }
         }
+        model.features.push((feature, self.prior.start.len()..model.prior.start.len()));
         model
+    }
+
+    pub fn has(&self, feature: Feature) -> bool {
+        self.features.iter().any(|(own, _)| *own == feature)
+    }
+
+    /// Parameters that take from `x`, of another model on the same base, all that the two share.
+    pub fn adopt(&self, other: &Self, x: &[f64]) -> Vec<f64> {
+        let mut start = self.prior.start.clone();
+        let base = self.features.first().map_or(start.len(), |(_, range)| range.start);
+        start[..base].copy_from_slice(&x[..base]);
+        for (feature, range) in &self.features {
+            if let Some((_, theirs)) = other.features.iter().find(|(other, _)| other == feature) {
+                start[range.clone()].copy_from_slice(&x[theirs.clone()]);
+            }
+        }
+        start
+    }
+
+    pub fn is_isothermal(&self) -> bool {
+        self.grids.of(Axis::Warmth).len() == 1
+    }
+
+    /// The episodes under load, grouped by their nearest test temperature.
+    pub fn peers(&self, episodes: &[Episode]) -> Vec<Vec<usize>> {
+        let nodes = self.grids.of(Axis::Warmth);
+        let mut groups = vec![Vec::new(); nodes.len()];
+        for (k, episode) in episodes.iter().enumerate().filter(|(_, e)| !e.is_slow()) {
+            groups[cellfit_tables::Bracket::find(nodes, warmth(episode.temperature_c())).nearest()]
+                .push(k);
+        }
+        groups.retain(|group| !group.is_empty());
+        groups
     }
 
     /// Whether the fit uses an episode.
@@ -315,7 +435,7 @@ fn direction(prior: &mut Prior, grids: &Grids) -> Option<Map> {
 /// The surface time constant, then those of diffusion, evenly spread in log time.
 fn time_constants(settings: &Settings) -> Vec<f64> {
     let count = settings.diffusion_branches.unwrap_or(knob("branches", 3.0) as usize);
-    let (first_s, last_s) = (knob("tau1", 3.0), knob("taun", 300.0));
+    let (first_s, last_s) = (knob("tau1", 4.0), knob("taun", 300.0));
     let place = |k: usize| if count == 1 { 0.5 } else { k as f64 / (count - 1) as f64 };
     let diffusion = (0..count).map(|k| first_s * (last_s / first_s).powf(place(k)));
     std::iter::once(knob("tau0", 0.12)).chain(diffusion).collect()
@@ -338,7 +458,15 @@ fn grids(start: &Start, settings: &Settings) -> Grids {
         nodes: [
             vec![0.0],
             ocv_nodes(start),
-            own_soc.unwrap_or(SOC_NODES.into()),
+            own_soc.unwrap_or(match knob("nodes", 0.0) as u8 {
+                0 => SOC_NODES.into(),
+                1 => vec![
+                    -0.025, 0.025, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9,
+                    1.0,
+                ],
+                2 => vec![0.0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.45, 0.6, 0.75, 0.9, 1.0],
+                _ => vec![-0.1, 0.0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.45, 0.6, 0.75, 0.9, 1.0],
+            }),
             COARSE_SOC_NODES.into(),
             temperatures_c.iter().copied().map(warmth).collect(),
             ends,

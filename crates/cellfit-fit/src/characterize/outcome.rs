@@ -118,6 +118,8 @@ pub struct SweepFit {
     pub r_s_ohm: Option<f64>,
     /// Its surface resistance, if it determines that.
     pub r_surf_ohm: Option<f64>,
+    /// The time constant of that resistance.
+    pub tau_surf_s: Option<f64>,
 }
 
 /// What became of a feature.

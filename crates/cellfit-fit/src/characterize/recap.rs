@@ -4,8 +4,8 @@ use cellfit_sim::{Cell, Model as _};
 use cellfit_tables::Tables;
 
 use super::episode::Episode;
+use super::fitter::Fitted;
 use super::replay::Replay;
-use super::select::Fitted;
 use super::{EpisodeFit, Sample};
 
 /// Each episode's fit, if it was used, and the RMS distance of the tables from the smooth model.

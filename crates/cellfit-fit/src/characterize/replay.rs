@@ -24,7 +24,6 @@ pub(super) struct Replay<'a> {
     x: &'a [f64],
     pub initial_soc: f64,
     pub capacity_ah: f64,
-    wear: f64,
     modes: [f64; SPHERE.len()],
     branches_v: Vec<f64>,
     core_k: f64,
@@ -51,7 +50,6 @@ impl<'a> Replay<'a> {
             x,
             initial_soc,
             capacity_ah: own.capacity.at(x, &anywhere).value.exp(),
-            wear: own.wear.at(x, &anywhere).value.exp(),
             modes: [0.0; SPHERE.len()],
             branches_v: vec![0.0; model.branches.len()],
             core_k: 0.0,
@@ -116,8 +114,11 @@ impl<'a> Replay<'a> {
     #[inline(always)]
     fn source(&mut self, row: &Row) -> f64 {
         let (model, x, point) = (self.model, self.x, &self.point);
-        let (ocv, series) = (model.ocv.at(x, point), model.series.at(x, point));
-        let drop_v = self.wear * series.value.exp() * row.current_a;
+        let (ocv, series) = (
+            model.ocv.at(x, point).plus(1.0, self.own.offset.at(x, point)),
+            model.series.at(x, point),
+        );
+        let drop_v = series.value.exp() * row.current_a;
         let mut slope = ocv.plus(drop_v, series);
         let (mut magnitude_v, mut hysteresis_v) = (0.0, 0.0);
         if let Some(effect) = &model.hysteresis {
@@ -139,8 +140,8 @@ impl<'a> Replay<'a> {
                 [(SURFACE_SOC, slope.by_soc), (CORE, slope.by_kelvin), (HYSTERESIS, magnitude_v)];
             tape.combine(VOLTAGE, 0.0, sources);
             tape.add(VOLTAGE, 1.0, &model.ocv, point);
+            tape.add(VOLTAGE, 1.0, &self.own.offset, point);
             tape.add(VOLTAGE, drop_v, &model.series, point);
-            tape.add(VOLTAGE, drop_v, &self.own.wear, point);
             if let Some(effect) = &model.hysteresis {
                 tape.add(VOLTAGE, hysteresis_v, &effect.size, point);
             }
@@ -158,7 +159,7 @@ impl<'a> Replay<'a> {
             branch.ohms(self.x, point, row.current_a)
         };
         let tau = branch.tau.at(self.x, point);
-        let (target_v, tau_s) = (self.wear * ohms.value * row.current_a, tau.value.exp());
+        let (target_v, tau_s) = (ohms.value * row.current_a, tau.value.exp());
         let left = decay(row.dt_s, tau_s);
         if let Some(tape) = &mut self.tape {
             let (by_ohms, by_tau) =
@@ -170,7 +171,6 @@ impl<'a> Replay<'a> {
                 [(SURFACE_SOC, slope.by_soc), (CORE, slope.by_kelvin)],
             );
             tape.add(BRANCHES + k, by_ohms, &branch.resistance, point);
-            tape.add(BRANCHES + k, by_ohms, &self.own.wear, point);
             if let Some(exchange) = &branch.exchange_current {
                 tape.add(BRANCHES + k, by_ohms * by_exchange, exchange, point);
             }

@@ -69,12 +69,22 @@ impl Start {
         };
         let r_ohm = 2.0 * resistance_ohm[nearest(guide.temperature_c())];
         let ocv = ocv_curve(episodes, deepest, known_soc, capacity_ah, r_ohm);
+        let full_v = median(episodes.iter().filter_map(|episode| match episode.anchor {
+            Anchor::Resting(voltage_v) if ocv.soc_at(voltage_v) > 0.95 => Some(voltage_v),
+            _ => None,
+        }))
+        .unwrap_or(0.0);
         let initial_soc = (0..episodes.len())
             .map(|k| match known_soc(k) {
-                Some(value) => {
-                    Guess { value, spread: if k == deepest { 1e-4 } else { knob("z0", 0.005) } }
-                }
-                None => place(&episodes[k], &ocv, capacity_ah),
+                Some(value) => Guess {
+                    value,
+                    spread: if episodes[k].is_slow() {
+                        knob("z0slow", 0.005)
+                    } else {
+                        knob("z0", 0.003)
+                    },
+                },
+                None => place(&episodes[k], &ocv, capacity_ah, full_v),
             })
             .collect();
         let currents = episodes.iter().flat_map(|e| &e.rows).filter(|row| row.weight > 0.0);
@@ -122,20 +132,28 @@ fn ocv_curve(
 }
 
 /// The first SOC of an episode that nothing anchors.
-fn place(episode: &Episode, ocv: &Curve, capacity_ah: f64) -> Guess {
+fn place(episode: &Episode, ocv: &Curve, capacity_ah: f64, full_v: f64) -> Guess {
     let [low, high] = episode.charge_ah().map(|charge_ah| charge_ah / capacity_ah);
     let first = episode.rows.get(1).map_or(0.0, |row| row.charge_ah.abs() / capacity_ah);
-    let near = knob("z0", 0.005);
+    let near = if episode.is_slow() { knob("z0slow", 0.005) } else { knob("z0", 0.003) };
     match episode.anchor {
         Anchor::Known(value) => Guess { value, spread: near },
         Anchor::Resting(voltage_v) => match ocv.soc_at(voltage_v) {
             // A cell relaxes after its charge, so one that rests this high was full.
-            soc if soc > 0.95 && high < 0.02 => Guess { value: 1.0, spread: near },
+            soc if soc > 0.95 && high < 0.02 => Guess {
+                value: 1.0
+                    - knob("z0v", 1.0)
+                        * ((full_v - voltage_v) * 0.05 / (full_v - ocv.at(0.95)))
+                            .clamp(-0.01, 0.05),
+                spread: near,
+            },
             // The charge that follows must fit into the cell.
             soc => Guess { value: soc.max(-low).min(1.0 - high), spread: 0.05 },
         },
         Anchor::Loaded if high > -low => Guess { value: 0.0, spread: 0.05 },
-        Anchor::Loaded if -low > 0.3 => Guess { value: 1.0, spread: near.max(first / 2.0) },
+        Anchor::Loaded if -low > 0.3 => {
+            Guess { value: 1.0, spread: near.max(first * knob("z0l", 0.1)) }
+        }
         Anchor::Loaded => {
             let last = episode.rows[episode.rows.len() - 1];
             let value = ocv.soc_at(last.voltage_v) - last.charge_ah / capacity_ah;

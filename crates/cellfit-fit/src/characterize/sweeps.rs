@@ -21,6 +21,7 @@ pub(super) fn analyse(sweeps: &[Sweep], start: &Start) -> Vec<SweepFit> {
             temperature_c: sweep.spectrum.temperature_c.or(sweep.ambient_c).unwrap_or(ROOM_C),
             r_s_ohm: found.and_then(|found| known(found.r_s_ohm)),
             r_surf_ohm: found.and_then(|found| known(found.r_surf_ohm)),
+            tau_surf_s: found.map(|found| found.tau_surf_s.value),
         }
     };
     sweeps.par_iter().map(analyse).collect()
@@ -54,7 +55,7 @@ pub(super) fn observe(model: &mut Model, sweeps: &[SweepFit]) {
                 &model.branches[0].resistance,
                 &point,
                 r_ohm.ln(),
-                knob("eisf", 0.1),
+                knob("eisf", 0.2) * (1.0 + sweep.tau_surf_s.unwrap_or(0.0) / knob("eist", 0.05)),
             );
         }
     }

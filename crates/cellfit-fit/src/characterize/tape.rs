@@ -10,9 +10,9 @@ use super::field::{Field, Point};
 use crate::solver::Normal;
 
 /// Rows between two clear-outs of the slots.
-const BLOCK_ROWS: usize = 64;
+const BLOCK_ROWS: usize = 48;
 /// A slot whose every sensitivity is below this, in volts, SOC or kelvin, has decayed.
-const NEGLIGIBLE: f64 = 1e-6;
+const NEGLIGIBLE: f64 = 1e-4;
 const NO_SLOT: u32 = u32::MAX;
 
 /// A share of the normal equations.
@@ -26,9 +26,10 @@ impl Block {
     pub fn add_to(&self, normal: &mut Normal) {
         for (b, &j) in self.parameters.iter().enumerate() {
             normal.gradient[j] += self.gradient[b];
-            let mut column = normal.hessian.column_mut(j);
-            let pairs = self.parameters.iter().zip(self.hessian.column(b));
-            pairs.for_each(|(&i, value)| column[i] += value);
+            let size = normal.gradient.len();
+            let column = &mut normal.hessian.as_mut_slice()[j * size..][..size];
+            let own = &self.hessian.as_slice()[b * self.parameters.len()..];
+            self.parameters.iter().zip(own).for_each(|(&i, value)| column[i] += value);
         }
     }
 }
@@ -143,9 +144,11 @@ impl Tape {
     /// Frees the slots that have decayed, when they are enough to be worth a new block.
     fn clear_out(&mut self) {
         let mut alive = vec![false; self.parameters.len()];
-        for quantity in &mut self.quantities {
+        let small = NEGLIGIBLE;
+        for (k, quantity) in self.quantities.iter_mut().enumerate() {
+            let negligible = if k == 3 { 100.0 * small } else { small };
             for (alive, value) in alive.iter_mut().zip(quantity) {
-                *alive |= value.abs() > NEGLIGIBLE;
+                *alive |= value.abs() > negligible;
                 *value = if value.abs() < 1e-30 { 0.0 } else { *value };
             }
         }

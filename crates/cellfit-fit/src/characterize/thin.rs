@@ -23,6 +23,8 @@ const RELAXED_S: f64 = 600.0;
 pub(super) struct Row {
     pub time_s: f64,
     pub dt_s: f64,
+    /// The time since the current last jumped.
+    pub since_s: f64,
     pub current_a: f64,
     pub voltage_v: f64,
     pub temperature_c: f64,
@@ -63,6 +65,7 @@ pub(super) fn thin(
         weight: f64::from(rests(current_a[first]) && !under_load),
         relaxed: rests(current_a[first]) && !under_load,
         resting: true,
+        since_s: RELAXED_S,
         ..Row::default()
     };
     if let Some(&second) = logged.first().filter(|_| under_load) {
@@ -70,7 +73,7 @@ pub(super) fn thin(
         logged.insert(0, first);
     }
     let lagging = voltage_lags(time_s, current_a, voltage_v, &logged);
-    let growth = knob("growth", 0.45);
+    let growth = knob("growth", 0.6);
 
     let mut rows = vec![last];
     let (mut jumped_s, mut before_s, mut before_a) = (last.time_s, last.time_s, 0.0);
@@ -99,6 +102,7 @@ pub(super) fn thin(
         let row = Row {
             time_s: time_s[k],
             dt_s,
+            since_s,
             current_a: mean_a,
             voltage_v: voltage_v[k],
             temperature_c: temperature_c[k],

@@ -10,9 +10,9 @@ use cellfit_tables::{Axes, Bracket, Table, Tables};
 
 use super::episode::Episode;
 use super::field::{Field, Point};
+use super::fitter::Fitted;
 use super::replay::Replay;
 use super::sample::{Sampler, rounded};
-use super::select::Fitted;
 use super::{Error, SweepFit};
 use crate::solver::{Cholesky, Problem};
 
@@ -99,8 +99,7 @@ fn mask(axes: Axes, points: impl Iterator<Item = [f64; 3]>) -> Result<Table, Err
     let mut values = vec![0.0; axes.nodes().count()];
     for point in points {
         let index = axes.named().iter().zip(point).fold(0, |index, ((_, axis), value)| {
-            let Bracket { lower, upper, weight } = Bracket::find(axis, value);
-            index * axis.len().max(1) + if weight < 0.5 { lower } else { upper }
+            index * axis.len().max(1) + Bracket::find(axis, value).nearest()
         });
         values[index] = 1.0;
     }

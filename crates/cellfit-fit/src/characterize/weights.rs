@@ -17,14 +17,14 @@ pub(super) fn weigh(episodes: &mut [Episode], nominal_ah: f64) {
                 Kind::Ocv => knob("wo", 0.1),
             };
         if episode.kind == Kind::Pulse {
-            let (wr, wf) = (knob("wr", 1.0), knob("wf", 1.0));
+            let (wr, wf) = (knob("wr", 1.0), knob("wf", 0.7));
             for row in &mut episode.rows {
                 if row.resting {
                     row.weight *= wr;
                 }
-                if row.dt_s < 0.25 {
-                    row.weight *= wf;
-                }
+                row.weight *= (row.since_s / (row.since_s + wf)).max(0.003)
+                    / (1.0 + row.since_s / knob("wl", 1000.0))
+                    / (1.0 + (row.current_a.abs() / nominal_ah / knob("wi", 1e3)).powi(2));
             }
         }
         let rows: f64 = episode.rows.iter().map(|row| row.weight).sum();

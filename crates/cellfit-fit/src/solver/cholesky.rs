@@ -1,13 +1,13 @@
-//! A Cholesky factorisation that skips the zeros above each column's first entry, so that nearly
-//! banded normal equations cost far less than full ones.
+//! A blocked Cholesky factorisation, which leaves most of its work to matrix products.
 
 use nalgebra::DMatrix;
+
+/// The rows factored between two matrix products.
+const PANEL: usize = 32;
 
 /// The factor U of a symmetric positive definite matrix UᵀU.
 pub struct Cholesky {
     upper: DMatrix<f64>,
-    /// The first row of each column that is not zero.
-    first: Vec<usize>,
 }
 
 /// A dot product summed in fixed lanes, so that its bits do not depend on the processor.
@@ -27,34 +27,46 @@ fn dot(a: &[f64], b: &[f64]) -> f64 {
     total
 }
 
+/// Factors rows of `length` entries, from which all earlier rows have been taken away.
+#[inline(always)]
+fn factor_panel(mut rows: &mut [f64], length: usize) -> Option<()> {
+    for k in 0..rows.len() / length {
+        let row;
+        (row, rows) = rows.split_at_mut(length);
+        if row[k].is_nan() || row[k] <= 0.0 {
+            return None;
+        }
+        let scale = 1.0 / row[k].sqrt();
+        row[k..].iter_mut().for_each(|value| *value *= scale);
+        for (j, later) in (k + 1..).zip(rows.chunks_exact_mut(length)) {
+            later[j..]
+                .iter_mut()
+                .zip(&row[j..])
+                .for_each(|(later, value)| *later -= row[j] * value);
+        }
+    }
+    Some(())
+}
+
 impl Cholesky {
     /// Factors a matrix from its upper triangle, or gives `None` if it is not positive definite.
     pub fn new(mut upper: DMatrix<f64>) -> Option<Self> {
         let size = upper.nrows();
-        let first: Vec<usize> =
-            (0..size).map(|j| (0..j).find(|&i| upper[(i, j)] != 0.0).unwrap_or(j)).collect();
-        let data = upper.as_mut_slice();
-        pulp::Arch::new().dispatch(
-            #[inline(always)]
-            || {
-                for j in 0..size {
-                    let (done, rest) = data.split_at_mut(j * size);
-                    let column = &mut rest[..=j];
-                    for i in first[j]..j {
-                        let (from, other) = (first[i].max(first[j]), &done[i * size..][..=i]);
-                        column[i] = (column[i] - dot(&other[from..i], &column[from..i])) / other[i];
-                    }
-                    let above = &column[first[j]..j];
-                    let pivot = column[j] - dot(above, above);
-                    if pivot.is_nan() || pivot <= 0.0 {
-                        return None;
-                    }
-                    column[j] = pivot.sqrt();
-                }
-                Some(())
-            },
-        )?;
-        Some(Self { upper, first })
+        for top in (0..size).step_by(PANEL) {
+            let height = PANEL.min(size - top);
+            // The panel's rows, each laid out as a column so that it can be swept at once.
+            let mut panel = upper.view((top, top), (height, size - top)).transpose();
+            if top > 0 {
+                let done = upper.view((0, top), (top, size - top));
+                panel -= (done.columns(0, height).transpose() * done).transpose();
+            }
+            crate::vector::widened(
+                #[inline(always)]
+                || factor_panel(panel.as_mut_slice(), size - top),
+            )?;
+            upper.view_mut((top, top), (height, size - top)).tr_copy_from(&panel);
+        }
+        Some(Self { upper })
     }
 
     /// The squares of U's diagonal, whose product is the determinant.
@@ -67,8 +79,7 @@ impl Cholesky {
         let start = b.iter().position(|&value| value != 0.0).unwrap_or(b.len());
         for j in start..b.len() {
             let column = &self.upper.as_slice()[j * b.len()..];
-            let from = self.first[j].max(start);
-            b[j] = (b[j] - dot(&column[from..j], &b[from..j])) / column[j];
+            b[j] = (b[j] - dot(&column[start..j], &b[start..j])) / column[j];
         }
     }
 
@@ -76,10 +87,10 @@ impl Cholesky {
     pub fn solve(&self, b: &mut [f64]) {
         self.whiten(b);
         for j in (0..b.len()).rev() {
-            let (column, from) = (&self.upper.as_slice()[j * b.len()..], self.first[j]);
+            let column = &self.upper.as_slice()[j * b.len()..];
             b[j] /= column[j];
             let known = b[j];
-            b[from..j].iter_mut().zip(&column[from..j]).for_each(|(b, u)| *b -= u * known);
+            b[..j].iter_mut().zip(column).for_each(|(b, u)| *b -= u * known);
         }
     }
 }

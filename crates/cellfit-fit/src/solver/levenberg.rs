@@ -37,7 +37,9 @@ impl<'a> Levenberg<'a> {
             self.stop = Some(Stop::NotFinite);
             return (x, normal.cost);
         }
-        self.scale = self.scale.sup(&diagonal).map(|scale| scale.max(f64::MIN_POSITIVE.sqrt()));
+        self.scale = problem.stiffness().unwrap_or_else(|| {
+            self.scale.sup(&diagonal).map(|scale| scale.max(f64::MIN_POSITIVE.sqrt()))
+        });
         let room: Vec<[f64; 2]> =
             self.bounds.iter().zip(&x).map(|([low, high], x)| [low - x, high - x]).collect();
         let enough = self.options.tolerance * normal.cost;
@@ -62,7 +64,7 @@ impl<'a> Levenberg<'a> {
                 let gained = normal.cost - cost;
                 if gained > 0.0 && promised > 0.0 {
                     let shrink = 1.0 - (2.0 * gained / promised - 1.0).powi(3);
-                    self.damping = (self.damping * shrink.max(0.1)).max(1e-15);
+                    self.damping = (self.damping * shrink.max(0.1)).max(self.options.least_damping);
                     if gained.max(0.1 * promised) <= enough {
                         self.stop = Some(Stop::Converged);
                     }

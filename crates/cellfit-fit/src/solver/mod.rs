@@ -38,6 +38,11 @@ pub trait Problem {
 
     /// The cost and its derivatives at `x`.
     fn linearize(&self, x: &[f64]) -> Normal;
+
+    /// How strongly damping holds each parameter back; by default, by the diagonal of JᵀJ.
+    fn stiffness(&self) -> Option<DVector<f64>> {
+        None
+    }
 }
 
 /// Why a fit stopped.
@@ -60,8 +65,10 @@ pub struct Options {
     pub iterations: u64,
     /// Stop when a step lowers the cost by less than this share.
     pub tolerance: f64,
-    /// The first damping, relative to the diagonal of JᵀJ.
+    /// The first damping, relative to [`Problem::stiffness`].
     pub damping: f64,
+    /// The damping never falls below this.
+    pub least_damping: f64,
     /// The most linear solves that one step may spend on finding which bounds hold.
     pub bound_passes: usize,
     /// Hears of each step.
@@ -74,6 +81,7 @@ impl Default for Options {
             iterations: 200,
             tolerance: 1e-10,
             damping: 1e-3,
+            least_damping: 1e-15,
             bound_passes: 20,
             progress: Progress::default(),
         }

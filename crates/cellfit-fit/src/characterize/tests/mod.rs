@@ -1,0 +1,7 @@
+//! Tests of the main fit on simulated cells whose answers are known.
+
+mod derivatives;
+mod features;
+mod lab;
+mod recovery;
+mod subsets;

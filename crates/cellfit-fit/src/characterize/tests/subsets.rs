@@ -1,0 +1,88 @@
+//! Any sensible subset of tests gives tables, and the others give a reason.
+
+use cellfit_lab::Series;
+
+use super::lab::*;
+use crate::Progress;
+use crate::characterize::{Error, Kind, Record, Settings, fit};
+
+#[test]
+fn pulses_alone_at_two_temperatures_predict_a_drive_cycle_between_them() {
+    let truth = truth();
+    let records = [10.0, 35.0].map(|t| Tester::new(&truth, 1.0, t).hppc().record(Kind::Pulse));
+    let tables = fitted(records, &Settings::default()).tables;
+    let error_mv = drive_error_mv(&tables, &truth, 20.0);
+    assert!(error_mv < 4.0, "{error_mv}");
+    let columns = tables.ocv_v.axes().temperature_c.len();
+    assert!(tables.ocv_v.values().windows(columns + 1).all(|pair| pair[0] <= pair[columns]));
+}
+
+#[test]
+fn a_drive_cycle_does_instead_of_pulses() {
+    let truth = truth();
+    let cycle = Tester::new(&truth, 1.0, 25.0).drive(0.3).record(Kind::Dynamic);
+    for records in [vec![cycle.clone(), slow_test(&truth)], vec![cycle]] {
+        let outcome = fitted(records, &Settings::default());
+        let error_mv = drive_error_mv(&outcome.tables, &truth, 25.0);
+        assert!(error_mv < 3.0, "{error_mv}");
+        assert!(outcome.tables.r_s_ohm.axes().temperature_c.is_empty());
+        assert!(outcome.warnings[0].contains("do not depend on temperature"));
+    }
+}
+
+#[test]
+fn discharges_alone_reproduce_a_rate_between_theirs() {
+    let truth = truth();
+    let discharge = |rate: f64| {
+        Tester::new(&truth, 1.0, 25.0)
+            .hold(-rate, 3500.0 / rate)
+            .hold(0.0, 600.0)
+            .record(Kind::Discharge)
+    };
+    let tables = fitted([discharge(0.3), discharge(2.0)], &Settings::default()).tables;
+    let [found, wanted] = [&tables, &truth]
+        .map(|tables| Tester::new(tables, 1.0, 25.0).hold(-1.0, 2000.0).rows.pop().unwrap()[2]);
+    assert!((found - wanted).abs() < 0.005, "{found} {wanted}");
+}
+
+#[test]
+fn charges_before_and_after_the_test_are_left_out() {
+    let truth = truth();
+    let mut tester = Tester::new(&truth, 0.3, 25.0);
+    tester.hold(0.5, 5040.0).hold(0.0, 3600.0).hppc().hold(1.0, 3000.0);
+    let outcome = fitted([tester.record(Kind::Pulse), slow_test(&truth)], &Settings::default());
+    let [episode] = &outcome.records[0].episodes[..] else { panic!("not one episode") };
+    assert!(
+        (episode.window_s[0] - 8650.0).abs() < 1.0 && episode.window_s[1] < 39_100.0,
+        "{:?}",
+        episode.window_s
+    );
+    assert!((episode.initial_soc - 1.0).abs() < 0.003);
+    assert!(drive_error_mv(&outcome.tables, &truth, 25.0) < 3.0);
+}
+
+#[test]
+fn unsuitable_records_and_settings_are_refused_with_the_cause() {
+    let truth = truth();
+    let refusal = |records: Vec<Record>, settings: &Settings| {
+        fit(&campaign(records), settings, &Progress::default()).unwrap_err()
+    };
+    let usual = Settings::default();
+    let pulses = Tester::new(&truth, 1.0, 25.0).hppc().record(Kind::Pulse);
+    assert_eq!(refusal(vec![], &usual), Error::NoLoad);
+    assert_eq!(refusal(vec![slow_test(&truth)], &usual), Error::NoLoad);
+    for rate in [0.0, -1.0] {
+        let steady = Tester::new(&truth, 1.0, 25.0).hold(rate, 3000.0).record(Kind::Pulse);
+        assert!(matches!(refusal(vec![steady], &usual), Error::Missing { wanted: "pulses", .. }));
+    }
+    let series = &pulses.series;
+    let milliamps = series.current_a().iter().map(|current_a| 1e3 * current_a).collect();
+    let series = Series::new(series.time_s().into(), milliamps, series.voltage_v().into()).unwrap();
+    let misread = Record { series, ..pulses.clone() };
+    assert!(matches!(
+        refusal(vec![misread], &usual),
+        Error::Implausible { rating: "nominal capacity", .. }
+    ));
+    let unsorted = Settings { soc_grid: Some(vec![0.0, 0.6, 0.5]), ..usual };
+    assert!(matches!(refusal(vec![pulses], &unsorted), Error::Setting { key: "soc_grid", .. }));
+}

@@ -54,6 +54,13 @@ impl Episode {
         median(self.rows.iter().map(|row| row.temperature_c)).unwrap_or(ROOM_C)
     }
 
+    /// Whether it takes most of the rated charge and comes near the lower voltage limit.
+    pub fn empties(&self, cell: &CellInfo) -> bool {
+        let [lowest_v, _] = extent(self.rows.iter().map(|row| row.voltage_v));
+        lowest_v <= cell.voltage_min_v + 0.15 * (cell.voltage_max_v - cell.voltage_min_v)
+            && self.span_ah() > 0.5 * cell.nominal_capacity_ah
+    }
+
     pub fn is_slow(&self) -> bool {
         self.kind == Kind::Ocv
     }

@@ -52,6 +52,10 @@ impl Grids {
         &self.nodes[axis as usize]
     }
 
+    pub fn is_isothermal(&self) -> bool {
+        self.of(Axis::Warmth).len() == 1
+    }
+
     /// Whether the maps tell a temperature from its neighbours, or else lie close to it.
     pub fn covers(&self, temperature_c: f64) -> bool {
         match self.of(Axis::Warmth) {
@@ -60,8 +64,9 @@ impl Grids {
         }
     }
 
+    /// A point whose SOC is still to be set by [`move_soc`](Self::move_soc).
     #[inline(always)]
-    pub fn point(&self, soc: f64, temperature_c: f64, current_a: f64) -> Point {
+    pub fn point(&self, temperature_c: f64, current_a: f64) -> Point {
         let mut point = Point::default();
         // A direction that was not measured mirrors the other.
         let seen_a = match self.of(Axis::Current) {
@@ -82,7 +87,6 @@ impl Grids {
                 point.0[axis as usize] = Place { bracket, slope: by_kelvin * per_node };
             }
         }
-        self.move_soc(&mut point, soc);
         point
     }
 

@@ -4,10 +4,10 @@ use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
 use super::episode::Episode;
-use super::knob;
 use super::model::Model;
 use super::replay::{Replay, VOLTAGE};
 use super::tape::Block;
+use super::thin::Row;
 use crate::solver::{Normal, Problem};
 
 /// The least-squares problem of one model.
@@ -25,24 +25,24 @@ impl Misfit<'_> {
     /// One episode's cost, and its share of the normal equations if `derivatives`.
     fn episode(&self, index: usize, x: &[f64], derivatives: bool) -> (f64, Vec<Block>) {
         let episode = &self.episodes[index];
-        let counts = |row: &super::thin::Row| row.weight > 0.0 && Some(row.fold) != self.held_out;
+        let counts = |row: &Row| row.weight > 0.0 && Some(row.fold) != self.held_out;
         if !self.model.follows(episode) || !episode.rows.iter().any(counts) {
             return (0.0, Vec::new());
         }
         let mut replay = Replay::new(self.model, index, x, derivatives);
         let (noise_v, mut cost) = (self.noise_v[index], 0.0);
-        let soft = knob("soft", 1.0);
-        let curv = knob("curv", 2.0);
         crate::vector::widened(
             #[inline(always)]
             || {
                 for row in &episode.rows {
                     let error_v = replay.step(row) - row.voltage_v;
                     if counts(row) {
-                        let root = (1.0 + (error_v / noise_v / soft).powi(2)).sqrt();
-                        cost += row.weight * (root - 1.0) * soft * soft;
+                        let root = (1.0 + (error_v / noise_v).powi(2)).sqrt();
+                        cost += row.weight * (root - 1.0);
                         if let Some(tape) = &mut replay.tape {
-                            let bend = if curv > 0.0 { root.min(curv) } else { 1.0 };
+                            // Outliers curve the loss less than their weight says; owning to some of that
+                            // lengthens the steps and leaves the gradient as it is.
+                            let bend = root.min(2.0);
                             tape.record(
                                 VOLTAGE,
                                 error_v * bend,
@@ -62,18 +62,18 @@ impl Misfit<'_> {
         indices.map(|index| self.episode(index, x, derivatives)).collect()
     }
 
-    /// For each episode, the weighted sum of squared errors and the sum of the weights, over the
-    /// held-out fold or, without one, over all rows.
-    pub fn squares(&self, x: &[f64]) -> Vec<[f64; 2]> {
+    /// For each episode, the weighted sum of `loss` and the sum of the weights, over the held-out
+    /// fold or, without one, over all rows.
+    pub fn sums(&self, x: &[f64], loss: fn(f64) -> f64) -> Vec<[f64; 2]> {
         let sums = |(index, episode): (usize, &Episode)| {
             let mut sums = [0.0; 2];
-            let counts = |row: &super::thin::Row| self.held_out.is_none_or(|fold| fold == row.fold);
+            let counts = |row: &Row| self.held_out.is_none_or(|fold| fold == row.fold);
             if episode.rows.iter().any(counts) {
                 let mut replay = Replay::new(self.model, index, x, false);
                 for row in &episode.rows {
                     let error_v = replay.step(row) - row.voltage_v;
                     if counts(row) {
-                        sums = [sums[0] + row.weight * error_v * error_v, sums[1] + row.weight];
+                        sums = [sums[0] + row.weight * loss(error_v), sums[1] + row.weight];
                     }
                 }
             }
@@ -88,22 +88,8 @@ impl Problem for Misfit<'_> {
         self.episodes(x, false).iter().map(|(cost, _)| cost).sum::<f64>() + self.model.prior.cost(x)
     }
 
-    /// Most parameters are logarithms, in which a step of one is large however little the data say.
-    /// The voltages have no bounds and enter linearly, so they need no holding back.
     fn stiffness(&self) -> Option<DVector<f64>> {
-        let bounds = &self.model.prior.bounds;
-        Some(DVector::from_iterator(
-            bounds.len(),
-            bounds.iter().map(|[low, high]| {
-                if !low.is_finite() {
-                    knob("stv", 1000.0)
-                } else if high - low <= 1.01 {
-                    knob("stq", 3000.0)
-                } else {
-                    1.0
-                }
-            }),
-        ))
+        Some(DVector::from_vec(self.model.prior.stiffness().collect()))
     }
 
     fn linearize(&self, x: &[f64]) -> Normal {

@@ -3,10 +3,12 @@
 //! Every record is replayed through one smooth model (see `model`), whose parameters are fitted
 //! to all of them at once and then sampled onto tables.
 
+mod axes;
 mod campaign;
 mod curve;
 mod episode;
 mod error;
+mod features;
 mod field;
 mod fitter;
 mod misfit;
@@ -17,6 +19,7 @@ mod recap;
 mod replay;
 mod sample;
 mod select;
+mod spreads;
 mod start;
 mod sweeps;
 mod tape;
@@ -29,10 +32,10 @@ mod weights;
 
 use rayon::prelude::*;
 
+pub(crate) use axes::rounded;
 pub use campaign::{Campaign, Feature, Kind, Record, Settings, Sweep};
 pub use error::Error;
 pub use outcome::{Characterization, Choice, EpisodeFit, RecordFit, Sample, Solve, SweepFit};
-pub(crate) use sample::rounded;
 
 use crate::Progress;
 use episode::{Episode, Prepared};
@@ -40,17 +43,6 @@ use fitter::{Fitted, Fitter};
 use model::Model;
 use select::Selected;
 use start::Start;
-
-fn knob(name: &str, default: f64) -> f64 {
-    static KNOBS: std::sync::LazyLock<Vec<(String, f64)>> = std::sync::LazyLock::new(|| {
-        let text = std::env::var("K").unwrap_or_default();
-        text.split_whitespace()
-            .filter_map(|p| p.split_once('='))
-            .map(|(k, v)| (k.into(), v.parse().unwrap()))
-            .collect()
-    });
-    KNOBS.iter().rfind(|k| k.0 == name).map_or(default, |k| k.1)
-}
 
 /// Fits all of a campaign's records at once.
 pub fn fit(
@@ -67,11 +59,11 @@ pub fn fit(
     let mut model = Model::new(&start, &episodes, cell, settings);
     sweeps::observe(&mut model, &sweeps);
     let Selected { best, plain, choices } =
-        select::select(&Fitter { base: &model, episodes: &episodes, progress }, settings)?;
+        select::select(&Fitter { base: &model, cell, episodes: &episodes, progress }, settings)?;
 
     let tabulate = |fitted: &Fitted| {
         let (model, x) = (&fitted.model, &fitted.solution.x[..]);
-        let sampler = sample::Sampler { model, x, start: &start, cell, settings };
+        let sampler = sample::Sampler::new(model, x, &start, cell, settings);
         let mut tables = sampler.tables()?;
         trust::annotate(&mut tables, &sampler, fitted, &episodes, &sweeps)?;
         Ok::<_, Error>(tables)
@@ -79,9 +71,6 @@ pub fn fit(
     let (tables, plain) = rayon::join(|| tabulate(&best), || plain.as_ref().map(tabulate));
     let (tables, plain) = (tables?, plain.transpose()?);
     let (fits, sampling_loss_v) = recap::recap(&tables, &best, &episodes);
-    if knob("v", 0.0) > 0.0 {
-        eprintln!("sampling loss {:.2} mV", 1e3 * sampling_loss_v);
-    }
     for (episode, fit) in episodes.iter().zip(fits) {
         records[episode.record].episodes.extend(fit);
     }

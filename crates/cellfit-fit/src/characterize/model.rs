@@ -1,21 +1,37 @@
 //! The table model of `cellfit_sim::Cell`, with smooth fields in place of its tables.
 //!
 //! ```text
-//! R_k(z, T, I) = exp(r_k(z, T) + c_k(I, T)) · asinh(I/I₀)/(I/I₀)      I₀ = exp(i_k(z, T))
+//! R_k(z, T, I) = exp(r_k(z′, T) + c_k(I, T)) · asinh(I/I₀)/(I/I₀)      I₀ = exp(i_k(z′, T))
+//! z′ = 1 − (1 − z)·exp(s(T))
 //! ```
 //!
 //! in ohms and amperes. The asinh is the Butler-Volmer law; c_k, zero at rest, takes up what
 //! differs between charge and discharge. Logarithms are linear in 1/T between test temperatures.
-//! The surface SOC follows diffusion in a sphere (Carslaw and Jaeger, "Conduction of heat in
-//! solids", §9.7), cut to three modes.
+//! The stretch s lets the knee of the OCV and of the resistances move with temperature as a whole.
+//! The surface SOC follows diffusion in a sphere (Crank, "The Mathematics of Diffusion", §6.3), cut
+//! to three modes.
+
+use std::ops::Range;
 
 use cellfit_tables::CellInfo;
 
-use super::episode::Episode;
+use super::episode::{Episode, ROOM_C};
 use super::field::{Axis, Field, Grids, Map, Point, Value, warmth};
 use super::prior::{Prior, Spread};
 use super::start::Start;
-use super::{Feature, Settings, knob};
+use super::{Feature, Settings, spreads};
+
+/// The starting time constants: the surface branch's, and the fastest and slowest of diffusion.
+const TAUS_S: [f64; 3] = [0.12, 4.0, 300.0];
+const DIFFUSION_BRANCHES: usize = 3;
+/// The shares of the resistance to a jump of current at which R_s and each branch start.
+const SHARES: [f64; 2] = [0.6, 0.3];
+/// 2RT/F, which the Butler-Volmer law makes the product of resistance and exchange current.
+const THERMAL_V: f64 = 0.05;
+/// How far the OCV's nodes may miss the starting curve between them.
+const OCV_TOLERANCE_V: f64 = 0.002;
+/// The standard deviation of what is true by definition.
+const PINNED: f64 = 1e-4;
 
 /// The modes of diffusion in a sphere: each one's share of the settled offset, and its time
 /// constant relative to the slowest. The last stands for all faster ones.
@@ -63,8 +79,6 @@ pub(super) struct Own {
     pub initial_soc: Field,
     /// The logarithm of its capacity in A·h.
     pub capacity: Field,
-
-    pub offset: Field,
 }
 
 /// The fields, and the prior of their parameters.
@@ -79,6 +93,8 @@ pub(super) struct Model {
     pub branches: Vec<Branch>,
     /// The logarithm of the tables' capacity in A·h.
     pub capacity: Field,
+    /// The logarithm of a factor on the depth of discharge at which the other fields are read.
+    pub stretch: Field,
     pub own: Vec<Own>,
     /// Size: the settled SOC offset at one capacity a second. Pace: the slowest time constant.
     pub surface_soc: Option<Effect>,
@@ -86,145 +102,33 @@ pub(super) struct Model {
     pub core: Option<Effect>,
     /// Size: volts. Pace: the rate for each unit of SOC.
     pub hysteresis: Option<Effect>,
-    nominal_ah: f64,
+    pub nominal_ah: f64,
     /// The parameters of each feature that it has.
-    features: Vec<(Feature, std::ops::Range<usize>)>,
+    pub features: Vec<(Feature, Range<usize>)>,
 }
 
 impl Model {
     /// The model without any [`Feature`].
     pub fn new(start: &Start, episodes: &[Episode], cell: &CellInfo, settings: &Settings) -> Self {
-        let grids = grids(start, settings);
-        let mut prior = Prior::default();
-        let nominal_ah = cell.nominal_capacity_ah;
-        let surface = [Axis::Soc, Axis::Warmth];
-
-        let resistance = |prior: &mut Prior, share: f64, stiff: f64, last: bool| {
-            let spread = Spread {
-                down: stiff * knob("down", 1.0),
-                along: if last { knob("lastalong", 1.0) } else { knob("along", 1.0) },
-                bend_along: stiff * knob("benda", 0.15),
-                bend_down: stiff * knob("bendd", 100.0),
-                twist: stiff * knob("twist", 0.3),
-                ..Spread::level(if last { knob("lastlevel", 2.0) } else { knob("level", 2.0) }, 9.0)
-            };
-            prior.map(&grids, surface, spread, |_, c| (share * start.resistance_ohm[c]).ln())
-        };
-        let series = Field::of([resistance(&mut prior, 0.6, knob("rs", 0.5), false)]);
-        let count = time_constants(settings).len();
-        let common = (knob("common", 0.0) > 0.0).then(|| {
-            prior.map(
-                &grids,
-                surface,
-                Spread {
-                    down: knob("common", 0.0),
-                    twist: knob("common", 0.0) * 0.3,
-                    bend_along: 0.15,
-                    along: 0.5,
-                    ..Spread::level(1.0, 6.0)
-                },
-                |_, _| 0.0,
-            )
-        });
-        let branches = time_constants(settings)
-            .into_iter()
-            .enumerate()
-            .map(|(k, tau_s)| {
-                let last = k + 1 == count;
-                let mut maps = vec![resistance(
-                    &mut prior,
-                    if last { knob("lastshare", 0.3) } else { 0.3 },
-                    if last {
-                        knob("laststiff", 1.0)
-                    } else if k > 0 {
-                        knob("midstiff", 1.0)
-                    } else {
-                        1.0
-                    },
-                    last,
-                )];
-                if k > 0 {
-                    maps.extend(common);
-                }
-                maps.extend(direction(&mut prior, &grids));
-                let spread = Spread {
-                    down: knob("i0down", 1.0),
-                    along: 1.0,
-                    bend_along: 0.2,
-                    twist: 0.3,
-                    ..Spread::level(2.0, 7.0)
-                };
-                let exchange = |prior: &mut Prior| {
-                    // Butler-Volmer: R·I₀ = 2RT/F.
-                    let start_a = |c: usize| (0.05 / (0.3 * start.resistance_ohm[c])).ln();
-                    Field::of([prior.map(
-                        &grids,
-                        [Axis::CoarseSoc, Axis::Warmth],
-                        spread,
-                        |_, c| start_a(c),
-                    )])
-                };
-                Branch {
-                    resistance: Field::of(maps),
-                    exchange_current: (k == 0).then(|| exchange(&mut prior)),
-                    tau: Field::constant(tau_s.ln()),
-                }
-            })
+        let mut parts = Parts { grids: grids(start, settings), prior: Prior::default(), start };
+        let series = Field::of([parts.resistance(SHARES[0], spreads::SERIES)]);
+        let branches = (0..)
+            .zip(time_constants(settings))
+            .map(|(k, tau_s)| parts.branch(k == 0, tau_s))
             .collect();
-
-        let shape = Spread { bend_down: knob("ocvbend", 10.0), ..Spread::level(1.0, Spread::NONE) };
-        let mut ocv = Field::of([prior.map(&grids, [Axis::OcvSoc, Axis::Flat], shape, |r, _| {
-            start.ocv.at(grids.of(Axis::OcvSoc)[r])
-        })]);
-        if start.temperatures_c.len() > 1 {
-            let shift = Spread {
-                along: knob("ocvalong", 0.02),
-                twist: knob("ocvtwist", 0.1),
-                down: knob("ocvdown", 0.1),
-                ..Spread::level(knob("ocvlevel", 0.05), Spread::NONE)
-            };
-            ocv.maps.push(prior.map(&grids, surface, shift, |_, _| 0.0));
-        }
-
+        let ocv = parts.ocv();
+        let stretch =
+            parts.stretch(start.reference.map_or(ROOM_C, |k| episodes[k].temperature_c()));
         let mut capacity = Field::constant(start.capacity_ah.ln());
-        let other_reference = start.reference.is_some() && episodes.len() > 1;
-        if other_reference {
-            capacity.maps.push(prior.scalar(&grids, 0.0, 0.05, 0.3));
+        if start.reference.is_some() && episodes.len() > 1 {
+            capacity.maps.push(parts.prior.scalar(&parts.grids, 0.0, spreads::CAPACITY));
         }
-        let own = (0..episodes.len())
-            .map(|k| {
-                let guess = start.initial_soc[k];
-                let initial_soc = Field::of([prior.scalar(&grids, guess.value, guess.spread, 0.5)]);
-                let mut capacity = capacity.clone();
-                if episodes[k].is_slow() {
-                    // A slow test may be months from the others.
-                    capacity.maps.push(prior.scalar(&grids, 0.0, knob("qslow", 0.03), 0.3));
-                }
-                if start.reference == Some(k) {
-                    prior.observe(&capacity, &Point::default(), start.capacity_ah.ln(), 1e-4);
-                }
-                let size = match episodes[k].kind {
-                    super::Kind::Ocv => knob("offo", 0.01),
-                    super::Kind::Pulse => knob("offp", 0.0),
-                    super::Kind::Discharge => knob("offd", 0.0),
-                    _ => 0.0,
-                };
-                let mut offset = Field::default();
-                if size > 0.0 {
-                    let axis = if episodes[k].is_slow() { Axis::CoarseSoc } else { Axis::Soc };
-                    offset.maps.push(prior.map(
-                        &grids,
-                        [axis, Axis::Flat],
-                        Spread {
-                            down: size * knob("offdown", 3.0),
-                            ..Spread::level(size, Spread::NONE)
-                        },
-                        |_, _| 0.0,
-                    ));
-                }
-                Own { initial_soc, capacity, offset }
-            })
+        let own = episodes
+            .iter()
+            .enumerate()
+            .map(|(k, episode)| parts.own(k, episode, &capacity))
             .collect();
+        let Parts { grids, prior, .. } = parts;
         Self {
             grids,
             prior,
@@ -232,185 +136,22 @@ impl Model {
             series,
             branches,
             capacity,
+            stretch,
             own,
             surface_soc: None,
             core: None,
             hysteresis: None,
-            nominal_ah,
+            nominal_ah: cell.nominal_capacity_ah,
             features: Vec::new(),
         }
     }
 
-    /// The model with one more feature. Its parameters follow the present ones.
-    pub fn with(&self, feature: Feature, episodes: &[Episode]) -> Self {
-        let mut model = self.clone();
-        let (grids, prior) = (&self.grids, &mut model.prior);
-        let scalar = |prior: &mut Prior, value: f64, spread, limit| {
-            Field::of([prior.scalar(grids, value.ln(), spread, limit)])
-        };
-        let over_temperature = [Axis::Flat, Axis::Warmth];
-        match feature {
-            Feature::TimeConstants => {
-                // Several diffusion branches must keep their order; a single one is free.
-                let single = self.branches.len() == 2;
-                for (k, branch) in model.branches.iter_mut().enumerate() {
-                    let (axes, spread) = if single || k == 0 {
-                        (
-                            [Axis::CoarseSoc, Axis::Warmth],
-                            Spread {
-                                down: 0.7,
-                                along: 0.7,
-                                bend_along: 0.2,
-                                twist: 0.2,
-                                ..Spread::level(2.0, if single { 4.0 } else { 2.5 })
-                            },
-                        )
-                    } else {
-                        (
-                            over_temperature,
-                            Spread {
-                                along: knob("taualong", 0.2),
-                                bend_along: 0.1,
-                                ..Spread::level(knob("taulevel", 0.5), 1.1)
-                            },
-                        )
-                    };
-                    branch.tau.maps.push(prior.map(grids, axes, spread, |_, _| 0.0));
-                    if k == 0 && knob("taui", 0.0) > 0.0 {
-                        branch.tau.maps.push(prior.map(
-                            grids,
-                            [Axis::Current, Axis::Flat],
-                            Spread { down: 0.7, ..Spread::level(1.0, 2.0) },
-                            |_, _| 0.0,
-                        ));
-                    }
-                }
-            }
-            Feature::Saturation => {
-                for branch in &mut model.branches[1..] {
-                    let spread = Spread {
-                        along: 1.0,
-                        bend_along: 0.2,
-                        ..Spread::level(knob("satlevel", 2.0), 6.0)
-                    };
-                    let start = (knob("sat0", 5.0) * self.nominal_ah).ln();
-                    let r = &self.branches[0].resistance.maps[0];
-                    let r_at = |c: usize| {
-                        self.prior.start[r.index(0, c)]
-                            - self.prior.start[r.index(0, r.columns - 1)]
-                    };
-                    branch.exchange_current =
-                        Some(Field::of([prior.map(grids, over_temperature, spread, |_, c| {
-                            start - knob("satr", 0.0) * r_at(c)
-                        })]));
-                }
-            }
-            Feature::RecordCapacity => {
-                for (own, _) in model.own.iter_mut().zip(episodes).filter(|(_, e)| !e.is_slow()) {
-                    own.capacity.maps.push(prior.scalar(grids, 0.0, knob("q", 0.01), 0.3));
-                }
-                for peers in self.peers(episodes) {
-                    let maps: Vec<Map> = peers
-                        .iter()
-                        .filter_map(|&k| model.own[k].capacity.maps.last().copied())
-                        .collect();
-                    if !maps.is_empty() {
-                        let count = maps.len() as f64;
-                        prior.observe(
-                            &Field::of(maps),
-                            &Point::default(),
-                            0.0,
-                            count * knob("qgroup", 0.0005),
-                        );
-                    }
-                }
-            }
-            Feature::SurfaceSoc => {
-                let spread = Spread {
-                    down: knob("sdown", 0.5),
-                    twist: knob("stwist", 0.1),
-                    along: knob("salong", 0.7),
-                    bend_along: knob("sbend", 0.05),
-                    ..Spread::level(knob("slevel", 2.0), 4.0)
-                };
-                let axes = if knob("ssoc", 1.0) > 0.0 {
-                    [Axis::CoarseSoc, Axis::Warmth]
-                } else {
-                    over_temperature
-                };
-                // Solid diffusion commonly slows by a third over 10 K.
-                let start = |_, c: usize| {
-                    knob("s0", 150.0).ln()
-                        - knob("se", 0.06) * (grids.of(Axis::Warmth)[c] - warmth(25.0))
-                };
-                let time = prior.map(grids, axes, spread, start);
-                // In a sphere the offset is τ_D/15 and the slowest mode takes τ_D/20.2.
-                let ratio = prior.scalar(
-                    grids,
-                    (knob("sr0", 2.5) * 15.0_f64 / 20.2).ln(),
-                    knob("sratio", 0.5),
-                    2.0,
-                );
-                model.surface_soc =
-                    Some(Effect { size: Field::of([time]), pace: Field::of([time, ratio]) });
-            }
-            Feature::CoreHeating => {
-                // A few kelvin for each watt in a cell of 3 A·h, and less in a larger one.
-                let size = scalar(
-                    prior,
-                    knob("core0", 1.5) * (3.0 / self.nominal_ah).powf(2.0 / 3.0),
-                    knob("cores", 1.0),
-                    3.0,
-                );
-                model.core = Some(Effect {
-                    size,
-                    pace: scalar(prior, knob("coret", 60.0), knob("corets", 0.7), 2.0),
-                });
-            }
-            Feature::Hysteresis => {
-                let spread =
-                    Spread { down: 2.0, along: 0.3, twist: 0.2, ..Spread::level(2.0, 4.0) };
-                let size =
-                    prior.map(grids, [Axis::Soc, Axis::Arrhenius], spread, |_, _| 0.008_f64.ln());
-                model.hysteresis =
-                    Some(Effect { size: Field::of([size]), pace: scalar(prior, 30.0, 1.0, 2.5) });
-            }
-        }
-        model.features.push((feature, self.prior.start.len()..model.prior.start.len()));
-        model
-    }
-
-    pub fn has(&self, feature: Feature) -> bool {
-        self.features.iter().any(|(own, _)| *own == feature)
-    }
-
-    /// Parameters that take from `x`, of another model on the same base, all that the two share.
-    pub fn adopt(&self, other: &Self, x: &[f64]) -> Vec<f64> {
-        let mut start = self.prior.start.clone();
-        let base = self.features.first().map_or(start.len(), |(_, range)| range.start);
-        start[..base].copy_from_slice(&x[..base]);
-        for (feature, range) in &self.features {
-            if let Some((_, theirs)) = other.features.iter().find(|(other, _)| other == feature) {
-                start[range.clone()].copy_from_slice(&x[theirs.clone()]);
-            }
-        }
-        start
-    }
-
-    pub fn is_isothermal(&self) -> bool {
-        self.grids.of(Axis::Warmth).len() == 1
-    }
-
-    /// The episodes under load, grouped by their nearest test temperature.
-    pub fn peers(&self, episodes: &[Episode]) -> Vec<Vec<usize>> {
-        let nodes = self.grids.of(Axis::Warmth);
-        let mut groups = vec![Vec::new(); nodes.len()];
-        for (k, episode) in episodes.iter().enumerate().filter(|(_, e)| !e.is_slow()) {
-            groups[cellfit_tables::Bracket::find(nodes, warmth(episode.temperature_c())).nearest()]
-                .push(k);
-        }
-        groups.retain(|group| !group.is_empty());
-        groups
+    /// Where the fields are read for an operating point of the tables.
+    pub fn point(&self, x: &[f64], soc: f64, temperature_c: f64, current_a: f64) -> Point {
+        let mut point = self.grids.point(temperature_c, current_a);
+        let factor = self.stretch.at(x, &point).value.exp();
+        self.grids.move_soc(&mut point, 1.0 - (1.0 - soc) * factor);
+        point
     }
 
     /// Whether the fit uses an episode.
@@ -419,26 +160,90 @@ impl Model {
     }
 }
 
-/// The map c(I, T) of a branch, if the currents call for one.
-fn direction(prior: &mut Prior, grids: &Grids) -> Option<Map> {
-    let rest = grids.of(Axis::Current).iter().position(|&node| node == 0.0)?;
-    let spread = Spread {
-        down: knob("dir", 0.2),
-        twist: knob("dirtwist", 0.05),
-        ..Spread::level(knob("dirlevel", 0.3), 2.0)
-    };
-    let map = prior.map(grids, [Axis::Current, Axis::Arrhenius], spread, |_, _| 0.0);
-    (0..map.columns).for_each(|column| prior.bounds[map.index(rest, column)] = [0.0; 2]);
-    Some(map)
+/// Makes the fields of a new model.
+struct Parts<'a> {
+    grids: Grids,
+    prior: Prior,
+    start: &'a Start,
+}
+
+impl Parts<'_> {
+    fn resistance(&mut self, share: f64, spread: Spread) -> Map {
+        let start = |_, column: usize| (share * self.start.resistance_ohm[column]).ln();
+        self.prior.map(&self.grids, [Axis::Soc, Axis::Warmth], spread, start)
+    }
+
+    fn branch(&mut self, is_surface: bool, tau_s: f64) -> Branch {
+        let resistance = self.resistance(SHARES[1], spreads::RESISTANCE);
+        let (grids, prior) = (&self.grids, &mut self.prior);
+        let direction =
+            prior.map(grids, [Axis::Current, Axis::Arrhenius], spreads::DIRECTION, |_, _| 0.0);
+        let rest = grids.of(Axis::Current).partition_point(|&node| node < 0.0);
+        (0..direction.columns)
+            .for_each(|column| prior.bounds[direction.index(rest, column)] = [0.0; 2]);
+        let exchange_current = is_surface.then(|| {
+            let start = |_, column: usize| {
+                (THERMAL_V / (SHARES[1] * self.start.resistance_ohm[column])).ln()
+            };
+            Field::of([prior.map(grids, [Axis::CoarseSoc, Axis::Warmth], spreads::EXCHANGE, start)])
+        });
+        Branch {
+            resistance: Field::of([resistance, direction]),
+            exchange_current,
+            tau: Field::constant(tau_s.ln()),
+        }
+    }
+
+    fn ocv(&mut self) -> Field {
+        let (grids, prior) = (&self.grids, &mut self.prior);
+        let start = |row: usize, _| self.start.ocv.at(grids.of(Axis::OcvSoc)[row]);
+        let mut ocv =
+            Field::of([prior.map(grids, [Axis::OcvSoc, Axis::Flat], spreads::OCV, start)]);
+        if !grids.is_isothermal() {
+            ocv.maps.push(prior.map(
+                grids,
+                [Axis::Soc, Axis::Warmth],
+                spreads::OCV_SHIFT,
+                |_, _| 0.0,
+            ));
+        }
+        ocv
+    }
+
+    /// A stretch that is zero at the temperature where SOC is defined.
+    fn stretch(&mut self, defining_c: f64) -> Field {
+        let (grids, prior) = (&self.grids, &mut self.prior);
+        if grids.is_isothermal() {
+            return Field::default();
+        }
+        let stretch =
+            Field::of([prior.map(grids, [Axis::Flat, Axis::Warmth], spreads::STRETCH, |_, _| 0.0)]);
+        prior.observe(&stretch, &grids.point(defining_c, 0.0), 0.0, PINNED);
+        stretch
+    }
+
+    fn own(&mut self, index: usize, episode: &Episode, capacity: &Field) -> Own {
+        let (grids, prior, guess) = (&self.grids, &mut self.prior, self.start.initial_soc[index]);
+        let initial_soc =
+            Field::of([prior.scalar(grids, guess.value, Spread::level(guess.spread, 0.5))]);
+        let mut capacity = capacity.clone();
+        if episode.is_slow() {
+            capacity.maps.push(prior.scalar(grids, 0.0, spreads::SLOW_CAPACITY));
+        }
+        if self.start.reference == Some(index) {
+            prior.observe(&capacity, &Point::default(), self.start.capacity_ah.ln(), PINNED);
+        }
+        Own { initial_soc, capacity }
+    }
 }
 
 /// The surface time constant, then those of diffusion, evenly spread in log time.
 fn time_constants(settings: &Settings) -> Vec<f64> {
-    let count = settings.diffusion_branches.unwrap_or(knob("branches", 3.0) as usize);
-    let (first_s, last_s) = (knob("tau1", 4.0), knob("taun", 300.0));
+    let count = settings.diffusion_branches.unwrap_or(DIFFUSION_BRANCHES);
+    let [surface_s, first_s, last_s] = TAUS_S;
     let place = |k: usize| if count == 1 { 0.5 } else { k as f64 / (count - 1) as f64 };
     let diffusion = (0..count).map(|k| first_s * (last_s / first_s).powf(place(k)));
-    std::iter::once(knob("tau0", 0.12)).chain(diffusion).collect()
+    std::iter::once(surface_s).chain(diffusion).collect()
 }
 
 fn grids(start: &Start, settings: &Settings) -> Grids {
@@ -458,15 +263,7 @@ fn grids(start: &Start, settings: &Settings) -> Grids {
         nodes: [
             vec![0.0],
             ocv_nodes(start),
-            own_soc.unwrap_or(match knob("nodes", 0.0) as u8 {
-                0 => SOC_NODES.into(),
-                1 => vec![
-                    -0.025, 0.025, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9,
-                    1.0,
-                ],
-                2 => vec![0.0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.45, 0.6, 0.75, 0.9, 1.0],
-                _ => vec![-0.1, 0.0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.45, 0.6, 0.75, 0.9, 1.0],
-            }),
+            own_soc.unwrap_or(SOC_NODES.into()),
             COARSE_SOC_NODES.into(),
             temperatures_c.iter().copied().map(warmth).collect(),
             ends,
@@ -486,7 +283,7 @@ fn ocv_nodes(start: &Start) -> Vec<f64> {
             nodes.windows(2).filter(|pair| pair[0] >= 0.0 && pair[1] <= 1.0).filter_map(|pair| {
                 let middle = (pair[0] + pair[1]) / 2.0;
                 let chord_v = (start.ocv.at(pair[0]) + start.ocv.at(pair[1])) / 2.0;
-                ((chord_v - start.ocv.at(middle)).abs() > 0.002).then_some(middle)
+                ((chord_v - start.ocv.at(middle)).abs() > OCV_TOLERANCE_V).then_some(middle)
             });
         nodes.extend(bent.collect::<Vec<_>>());
         nodes.sort_by(f64::total_cmp);

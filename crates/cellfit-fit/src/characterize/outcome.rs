@@ -130,7 +130,7 @@ pub struct Choice {
     pub feature: Feature,
     /// Whether the tables have it.
     pub kept: bool,
-    /// The held-out error without and with it, if it was cross-validated.
+    /// The mean absolute held-out error without and with it, if it was cross-validated.
     pub held_out_error_v: Option<[f64; 2]>,
     /// Why, in plain words.
     pub reason: String,

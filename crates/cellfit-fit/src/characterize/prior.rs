@@ -24,10 +24,8 @@ pub(super) struct Spread {
 }
 
 impl Spread {
-    pub const NONE: f64 = f64::INFINITY;
-
     pub const fn level(level: f64, limit: f64) -> Self {
-        let none = Self::NONE;
+        let none = f64::INFINITY;
         Self {
             level,
             down: none,
@@ -37,6 +35,15 @@ impl Spread {
             twist: none,
             limit,
         }
+    }
+}
+
+/// Where a node lies for the penalties. Resistances change fastest near empty, so that end of
+/// their SOC axis counts for longer.
+fn distance(axis: Axis, node: f64) -> f64 {
+    match axis {
+        Axis::Soc | Axis::CoarseSoc => node - (-node / 0.12).exp(),
+        _ => node,
     }
 }
 
@@ -80,6 +87,7 @@ impl Prior {
         }
         // Each penalty is spread over the nodes that share it, so that a finer grid is no stiffer.
         let (rows, columns) = (down.len() as f64, along.len() as f64);
+        let down: Vec<f64> = down.iter().map(|&node| distance(axes[0], node)).collect();
         let length = down[down.len() - 1] - down[0];
         let height = |r: usize| {
             if axes[0] == Axis::Current { 1.0 / rows } else { (down[r + 1] - down[r]) / length }
@@ -124,8 +132,8 @@ impl Prior {
     }
 
     /// Adds a single parameter.
-    pub fn scalar(&mut self, grids: &Grids, value: f64, spread: f64, limit: f64) -> Map {
-        self.map(grids, [Axis::Flat; 2], Spread::level(spread, limit), |_, _| value)
+    pub fn scalar(&mut self, grids: &Grids, value: f64, spread: Spread) -> Map {
+        self.map(grids, [Axis::Flat; 2], spread, |_, _| value)
     }
 
     /// Expects a field to be near `value` at `point`.
@@ -147,6 +155,17 @@ impl Prior {
     fn bend(&mut self, [a, b, c]: [usize; 3], [first, second]: [f64; 2], spread: f64) {
         let terms = [(a, 1.0 / first), (b, -1.0 / first - 1.0 / second), (c, 1.0 / second)];
         self.hold(&terms, spread * ((first + second) / 2.0).sqrt());
+    }
+
+    /// How strongly damping holds each parameter back: one over the square of a large step. That is
+    /// 1 for a logarithm, but far less for a voltage, which has no bounds, and for a capacity or an
+    /// SOC, which have narrow ones. A wild step in those ends in a false minimum.
+    pub fn stiffness(&self) -> impl Iterator<Item = f64> {
+        self.bounds.iter().map(|[low, high]| match high - low {
+            f64::INFINITY => 1000.0,
+            ..=1.01 => 3000.0,
+            _ => 1.0,
+        })
     }
 
     pub fn cost(&self, x: &[f64]) -> f64 {

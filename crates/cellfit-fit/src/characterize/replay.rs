@@ -12,10 +12,13 @@ use super::thin::Row;
 pub(super) const VOLTAGE: usize = 0;
 const MEAN_SOC: usize = 1;
 const SURFACE_SOC: usize = 2;
+/// In units of [`CORE_K`], in which its effect on the voltage is like that of the others.
 const CORE: usize = 3;
 const HYSTERESIS: usize = 4;
 const MODES: usize = 5;
 const BRANCHES: usize = MODES + SPHERE.len();
+
+const CORE_K: f64 = 100.0;
 
 /// A cell part-way through an episode.
 pub(super) struct Replay<'a> {
@@ -64,12 +67,17 @@ impl<'a> Replay<'a> {
     pub fn step(&mut self, row: &Row) -> f64 {
         let model = self.model;
         let moved = row.charge_ah / self.capacity_ah;
-        let soc = self.initial_soc + moved;
-        let mean = model.grids.point(soc, row.temperature_c + self.core_k, row.current_a);
+        let mut mean = model.grids.point(row.temperature_c + self.core_k, row.current_a);
+        let stretch = model.stretch.at(self.x, &mean);
+        let factor = stretch.value.exp();
+        let depth = (1.0 - self.initial_soc - moved) * factor;
+        let soc = 1.0 - depth;
+        model.grids.move_soc(&mut mean, soc);
         if let Some(tape) = &mut self.tape {
-            tape.combine(MEAN_SOC, 0.0, []);
-            tape.add(MEAN_SOC, 1.0, &self.own.initial_soc, &mean);
-            tape.add(MEAN_SOC, -moved, &self.own.capacity, &mean);
+            tape.combine(MEAN_SOC, 0.0, [(CORE, -CORE_K * depth * stretch.by_kelvin)]);
+            tape.add(MEAN_SOC, factor, &self.own.initial_soc, &mean);
+            tape.add(MEAN_SOC, -moved * factor, &self.own.capacity, &mean);
+            tape.add(MEAN_SOC, -depth, &model.stretch, &mean);
             tape.combine(SURFACE_SOC, 0.0, [(MEAN_SOC, 1.0)]);
         }
         self.point = mean;
@@ -99,7 +107,11 @@ impl<'a> Replay<'a> {
             if let Some(tape) = &mut self.tape {
                 let (by_size, by_pace) = lag_slopes(self.modes[k], target, left, row.dt_s / tau_s);
                 let slope = Value::default().plus(by_size, size).plus(by_pace, pace);
-                tape.combine(MODES + k, left, [(MEAN_SOC, slope.by_soc), (CORE, slope.by_kelvin)]);
+                tape.combine(
+                    MODES + k,
+                    left,
+                    [(MEAN_SOC, slope.by_soc), (CORE, CORE_K * slope.by_kelvin)],
+                );
                 tape.add(MODES + k, by_size, &effect.size, mean);
                 tape.add(MODES + k, -by_size, &self.own.capacity, mean);
                 tape.add(MODES + k, by_pace, &effect.pace, mean);
@@ -114,10 +126,7 @@ impl<'a> Replay<'a> {
     #[inline(always)]
     fn source(&mut self, row: &Row) -> f64 {
         let (model, x, point) = (self.model, self.x, &self.point);
-        let (ocv, series) = (
-            model.ocv.at(x, point).plus(1.0, self.own.offset.at(x, point)),
-            model.series.at(x, point),
-        );
+        let (ocv, series) = (model.ocv.at(x, point), model.series.at(x, point));
         let drop_v = series.value.exp() * row.current_a;
         let mut slope = ocv.plus(drop_v, series);
         let (mut magnitude_v, mut hysteresis_v) = (0.0, 0.0);
@@ -136,11 +145,14 @@ impl<'a> Replay<'a> {
             slope = slope.plus(hysteresis_v, size);
         }
         if let Some(tape) = &mut self.tape {
-            let sources =
-                [(SURFACE_SOC, slope.by_soc), (CORE, slope.by_kelvin), (HYSTERESIS, magnitude_v)];
+            let sources = [
+                (SURFACE_SOC, slope.by_soc),
+                (CORE, CORE_K * slope.by_kelvin),
+                (HYSTERESIS, magnitude_v),
+            ];
             tape.combine(VOLTAGE, 0.0, sources);
             tape.add(VOLTAGE, 1.0, &model.ocv, point);
-            tape.add(VOLTAGE, 1.0, &self.own.offset, point);
+
             tape.add(VOLTAGE, drop_v, &model.series, point);
             if let Some(effect) = &model.hysteresis {
                 tape.add(VOLTAGE, hysteresis_v, &effect.size, point);
@@ -168,7 +180,7 @@ impl<'a> Replay<'a> {
             tape.combine(
                 BRANCHES + k,
                 left,
-                [(SURFACE_SOC, slope.by_soc), (CORE, slope.by_kelvin)],
+                [(SURFACE_SOC, slope.by_soc), (CORE, CORE_K * slope.by_kelvin)],
             );
             tape.add(BRANCHES + k, by_ohms, &branch.resistance, point);
             if let Some(exchange) = &branch.exchange_current {
@@ -192,8 +204,10 @@ impl<'a> Replay<'a> {
         if let Some(tape) = &mut self.tape {
             let (by_size, by_pace) = lag_slopes(self.core_k, target_k, left, row.dt_s / tau_s);
             let by_volt = if target_k > 0.0 { (1.0 - left) * k_per_w * row.current_a } else { 0.0 };
-            let sources = [(VOLTAGE, by_volt), (MEAN_SOC, -by_volt * ocv.by_soc)];
-            tape.combine(CORE, left - by_volt * ocv.by_kelvin, sources);
+            let keep = left - by_volt * ocv.by_kelvin;
+            let [by_volt, by_size, by_pace] =
+                [by_volt, by_size, by_pace].map(|slope| slope / CORE_K);
+            tape.combine(CORE, keep, [(VOLTAGE, by_volt), (MEAN_SOC, -by_volt * ocv.by_soc)]);
             tape.add(CORE, -by_volt, &self.model.ocv, mean);
             tape.add(CORE, by_size, &effect.size, mean);
             tape.add(CORE, by_pace, &effect.pace, mean);

@@ -5,7 +5,7 @@
 //! charges, so it is added last and must show a gain.
 
 use super::fitter::{Fitted, Fitter};
-use super::{Choice, Error, Feature, Settings, knob};
+use super::{Choice, Error, Feature, Settings};
 
 /// The order in which features are tried for removal.
 const REMOVALS: [Feature; 5] = [
@@ -20,8 +20,9 @@ const REMOVALS: [Feature; 5] = [
 /// must do more, since it makes the tables harder to take elsewhere.
 fn required_gain(feature: Feature) -> f64 {
     match feature {
-        Feature::Hysteresis => 0.03,
-        _ if feature.is_extension() => knob("gain", 0.005),
+        // It is scored on the slow charges too, which no model without it has seen.
+        Feature::Hysteresis => 0.25,
+        _ if feature.is_extension() => 0.01,
         _ => 0.0,
     }
 }
@@ -40,34 +41,34 @@ pub(super) fn select(fitter: &Fitter, settings: &Settings) -> Result<Selected, E
         settled(feature).map_or(feature != Feature::Hysteresis, |choice| choice.kept)
     };
     let mut best = fitter.first(&Feature::ALL.into_iter().filter(opens).collect::<Vec<_>>())?;
-    if knob("direct", 0.0) > 0.0 {
-        return Ok(Selected { best: fitter.refine(best)?, plain: None, choices: vec![] });
-    }
-    let mut known_error_v = None;
+    let mut known = None;
     let mut choices = Vec::new();
     for feature in REMOVALS.into_iter().chain([Feature::Hysteresis]) {
         if let Some(choice) = settled(feature) {
             choices.push(choice);
             continue;
         }
-        fitter.progress.stage(&format!("Testing {}", feature.name()), Fitter::TRIAL_STEPS);
+        fitter.progress.stage(&format!("Testing {}", feature.name()), Fitter::STEPS);
         let present = best.model.has(feature);
         let trial = || {
-            fitter
-                .vary(&best, |other| best.model.has(other) != (other == feature))
-                .map(|trial| (fitter.held_out_error_v(&trial), trial))
+            let trial = fitter.vary(&best, |other| best.model.has(other) != (other == feature))?;
+            Ok::<_, Error>((fitter.held_out(&trial), trial))
         };
-        let (best_v, trial) =
-            rayon::join(|| known_error_v.unwrap_or_else(|| fitter.held_out_error_v(&best)), trial);
-        let (trial_v, trial) = trial?;
-        let choice = judge(feature, if present { [trial_v, best_v] } else { [best_v, trial_v] });
-        known_error_v = Some(best_v);
+        let (of_best, trial) =
+            rayon::join(|| known.take().unwrap_or_else(|| fitter.held_out(&best)), trial);
+        let (of_trial, trial) = trial?;
+        let pair = if present { [&of_trial, &of_best] } else { [&of_best, &of_trial] };
+        let choice = judge(
+            feature,
+            pair.map(|errors| errors.error_v(fitter.episodes, feature == Feature::Hysteresis)),
+        );
+        known = Some(of_best);
         if choice.kept != present {
-            (best, known_error_v) = (trial, Some(trial_v));
+            (best, known) = (trial, Some(of_trial));
         }
         choices.push(choice);
     }
-    fitter.progress.stage("Refining", 2 * Fitter::TRIAL_STEPS);
+    fitter.progress.stage("Refining", 2 * Fitter::STEPS);
     let extended =
         Feature::ALL.into_iter().any(|feature| feature.is_extension() && best.model.has(feature));
     let plain = || {
@@ -95,7 +96,13 @@ fn settled(feature: Feature, fitter: &Fitter, settings: &Settings) -> Option<Cho
         {
             (false, "No two records under load share a temperature.")
         }
-        (_, Feature::CoreHeating) if fitter.base.is_isothermal() => {
+        // Unchecked at the knee, a surface SOC can fall off the end of the OCV far too early.
+        (_, Feature::SurfaceSoc)
+            if !episodes.iter().any(|e| !e.is_slow() && e.empties(fitter.cell)) =>
+        {
+            (false, "It needs a load that takes the cell to its lower voltage limit.")
+        }
+        (_, Feature::CoreHeating) if fitter.base.grids.is_isothermal() => {
             (false, "It needs tests at two temperatures.")
         }
         (_, Feature::Hysteresis) if !(slow(true) && slow(false)) => {

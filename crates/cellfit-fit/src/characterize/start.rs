@@ -5,7 +5,7 @@ use cellfit_tables::CellInfo;
 
 use super::curve::Curve;
 use super::episode::{Anchor, Episode};
-use super::knob;
+use super::thin::Row;
 
 /// Tests closer than this in temperature share a node.
 const SAME_TEST_K: f64 = 4.5;
@@ -47,12 +47,10 @@ impl Start {
         };
         let deepest = (0..episodes.len()).max_by(order).unwrap_or(0);
         let guide = &episodes[deepest];
-        let [lowest_v, _] = extent(guide.rows.iter().map(|row| row.voltage_v));
-        let emptied =
-            lowest_v <= cell.voltage_min_v + 0.1 * (cell.voltage_max_v - cell.voltage_min_v);
+
         let from_part = matches!(guide.anchor, Anchor::Known(soc) if soc + guide.charge_ah()[1] / cell.nominal_capacity_ah < 0.95);
-        let whole = (emptied && !from_part && guide.span_ah() > 0.5 * cell.nominal_capacity_ah)
-            || guide.span_ah() > cell.nominal_capacity_ah;
+        let whole =
+            (guide.empties(cell) && !from_part) || guide.span_ah() > cell.nominal_capacity_ah;
         let reference = (whole && given_ah.is_none()).then_some(deepest);
         let capacity_ah =
             given_ah.unwrap_or(if whole { guide.span_ah() } else { cell.nominal_capacity_ah });
@@ -76,14 +74,7 @@ impl Start {
         .unwrap_or(0.0);
         let initial_soc = (0..episodes.len())
             .map(|k| match known_soc(k) {
-                Some(value) => Guess {
-                    value,
-                    spread: if episodes[k].is_slow() {
-                        knob("z0slow", 0.005)
-                    } else {
-                        knob("z0", 0.003)
-                    },
-                },
+                Some(value) => Guess { value, spread: anchored_spread(&episodes[k]) },
                 None => place(&episodes[k], &ocv, capacity_ah, full_v),
             })
             .collect();
@@ -109,51 +100,52 @@ fn ocv_curve(
     capacity_ah: f64,
     r_ohm: f64,
 ) -> Curve {
-    let points = |k: usize, only_relaxed: bool| {
+    let points = |k: usize, wanted: fn(&Row) -> bool| {
         let rows = episodes[k].rows.iter().zip(std::iter::repeat(known_soc(k)));
-        rows.filter(move |(row, _)| row.weight > 0.0 && (row.relaxed || !only_relaxed)).filter_map(
+        rows.filter(move |(row, _)| row.weight > 0.0 && wanted(row)).filter_map(
             move |(row, soc)| {
                 Some([soc? + row.charge_ah / capacity_ah, row.voltage_v - r_ohm * row.current_a])
             },
         )
     };
     if episodes[guide].is_slow() {
-        let rows = episodes[guide].rows.iter().filter(|row| row.weight > 0.0);
-        let loaded =
-            points(guide, false).zip(rows).filter(|(_, row)| !row.resting || row.dt_s == 0.0);
-        return Curve::through(loaded.map(|(point, _)| point).collect(), 1e-4);
+        return Curve::through(
+            points(guide, |row| !row.resting || row.dt_s == 0.0).collect(),
+            1e-4,
+        );
     }
-    let relaxed: Vec<_> = (0..episodes.len()).flat_map(|k| points(k, true)).collect();
+    let relaxed: Vec<_> = (0..episodes.len()).flat_map(|k| points(k, |row| row.relaxed)).collect();
     let [low, high] = extent(relaxed.iter().map(|point| point[0]));
     if relaxed.len() >= 5 && high - low > 0.7 * episodes[guide].span_ah() / capacity_ah {
         return Curve::through(relaxed, 0.04);
     }
-    Curve::through(points(guide, false).collect(), 0.02)
+    Curve::through(points(guide, |_| true).collect(), 0.02)
 }
 
-/// The first SOC of an episode that nothing anchors.
+/// How well a known first SOC is known. More room would let SOC drift from what users call full.
+fn anchored_spread(episode: &Episode) -> f64 {
+    if episode.is_slow() { 0.005 } else { 0.001 }
+}
+
+/// The first SOC of an episode that nothing anchors. `full_v` is the usual rest voltage when full.
 fn place(episode: &Episode, ocv: &Curve, capacity_ah: f64, full_v: f64) -> Guess {
     let [low, high] = episode.charge_ah().map(|charge_ah| charge_ah / capacity_ah);
     let first = episode.rows.get(1).map_or(0.0, |row| row.charge_ah.abs() / capacity_ah);
-    let near = if episode.is_slow() { knob("z0slow", 0.005) } else { knob("z0", 0.003) };
+    let near = anchored_spread(episode);
     match episode.anchor {
         Anchor::Known(value) => Guess { value, spread: near },
         Anchor::Resting(voltage_v) => match ocv.soc_at(voltage_v) {
             // A cell relaxes after its charge, so one that rests this high was full.
             soc if soc > 0.95 && high < 0.02 => Guess {
                 value: 1.0
-                    - knob("z0v", 1.0)
-                        * ((full_v - voltage_v) * 0.05 / (full_v - ocv.at(0.95)))
-                            .clamp(-0.01, 0.05),
+                    - ((full_v - voltage_v) * 0.05 / (full_v - ocv.at(0.95))).clamp(-0.01, 0.05),
                 spread: near,
             },
             // The charge that follows must fit into the cell.
             soc => Guess { value: soc.max(-low).min(1.0 - high), spread: 0.05 },
         },
         Anchor::Loaded if high > -low => Guess { value: 0.0, spread: 0.05 },
-        Anchor::Loaded if -low > 0.3 => {
-            Guess { value: 1.0, spread: near.max(first * knob("z0l", 0.1)) }
-        }
+        Anchor::Loaded if -low > 0.3 => Guess { value: 1.0, spread: near.max(first) },
         Anchor::Loaded => {
             let last = episode.rows[episode.rows.len() - 1];
             let value = ocv.soc_at(last.voltage_v) - last.charge_ah / capacity_ah;

@@ -5,8 +5,14 @@ use rayon::prelude::*;
 use super::episode::ROOM_C;
 use super::model::Model;
 use super::start::Start;
-use super::{Sweep, SweepFit, knob};
+use super::{Sweep, SweepFit};
 use crate::eis;
+
+/// The relative errors expected between a sweep's resistances and the tables'.
+const SERIES_SPREAD: f64 = 0.02;
+const SURFACE_SPREAD: f64 = 0.2;
+/// Slower arcs than this are trusted less, since the tables share them with a diffusion branch.
+const FAST_ARC_S: f64 = 0.05;
 
 /// Analyses each sweep, and finds its SOC and temperature.
 pub(super) fn analyse(sweeps: &[Sweep], start: &Start) -> Vec<SweepFit> {
@@ -46,16 +52,16 @@ pub(super) fn soc_of(sweep: &Sweep, start: &Start) -> Option<f64> {
 /// temperature are left out, since they would bend the tables where they were measured.
 pub(super) fn observe(model: &mut Model, sweeps: &[SweepFit]) {
     for sweep in sweeps.iter().filter(|sweep| model.grids.covers(sweep.temperature_c)) {
-        let point = model.grids.point(sweep.soc, sweep.temperature_c, 0.0);
+        let point = model.point(&model.prior.start, sweep.soc, sweep.temperature_c, 0.0);
         if let Some(r_ohm) = sweep.r_s_ohm {
-            model.prior.observe(&model.series, &point, r_ohm.ln(), knob("eiss", 0.02));
+            model.prior.observe(&model.series, &point, r_ohm.ln(), SERIES_SPREAD);
         }
         if let Some(r_ohm) = sweep.r_surf_ohm {
             model.prior.observe(
                 &model.branches[0].resistance,
                 &point,
                 r_ohm.ln(),
-                knob("eisf", 0.2) * (1.0 + sweep.tau_surf_s.unwrap_or(0.0) / knob("eist", 0.05)),
+                SURFACE_SPREAD * (1.0 + sweep.tau_surf_s.unwrap_or(0.0) / FAST_ARC_S),
             );
         }
     }

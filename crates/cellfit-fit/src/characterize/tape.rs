@@ -11,7 +11,7 @@ use crate::solver::Normal;
 
 /// Rows between two clear-outs of the slots.
 const BLOCK_ROWS: usize = 48;
-/// A slot whose every sensitivity is below this, in volts, SOC or kelvin, has decayed.
+/// A slot whose every sensitivity is below this, in volts, SOC or hectokelvin, has decayed.
 const NEGLIGIBLE: f64 = 1e-4;
 const NO_SLOT: u32 = u32::MAX;
 
@@ -144,11 +144,9 @@ impl Tape {
     /// Frees the slots that have decayed, when they are enough to be worth a new block.
     fn clear_out(&mut self) {
         let mut alive = vec![false; self.parameters.len()];
-        let small = NEGLIGIBLE;
-        for (k, quantity) in self.quantities.iter_mut().enumerate() {
-            let negligible = if k == 3 { 100.0 * small } else { small };
+        for quantity in &mut self.quantities {
             for (alive, value) in alive.iter_mut().zip(quantity) {
-                *alive |= value.abs() > negligible;
+                *alive |= value.abs() > NEGLIGIBLE;
                 *value = if value.abs() < 1e-30 { 0.0 } else { *value };
             }
         }

@@ -7,14 +7,16 @@ use std::ops::Range;
 
 use cellfit_lab::Bridged;
 
-use super::knob;
-
+/// The share of the time since the last jump that a merged row spans: 2.5 rows a decade.
+const GROWTH: f64 = 0.6;
 /// The most SOC that a merged row may move.
 const SOC_STEP: f64 = 0.005;
 /// The most temperature that it may move.
 const TEMPERATURE_STEP_K: f64 = 0.7;
 /// The most voltage that it may move under a long load.
 const VOLTAGE_STEP_V: f64 = 0.02;
+/// The end of the opening rest, over which its voltage is averaged.
+const OPENING_S: f64 = 10.0;
 /// A rest this long brings the voltage near the OCV.
 const RELAXED_S: f64 = 600.0;
 
@@ -58,9 +60,15 @@ pub(super) fn thin(
     let first = range.start;
     let mut logged: Vec<usize> =
         (first + 1..range.end).filter(|&k| time_s[k] > time_s[k - 1]).collect();
+    // The voltage before the first load anchors the episode, so it is a mean over the rest's end.
+    let opening = (0..=first)
+        .rev()
+        .take_while(|&k| rests(current_a[k]) && time_s[first] - time_s[k] <= OPENING_S)
+        .count()
+        .max(1);
     let mut last = Row {
         time_s: time_s[first],
-        voltage_v: voltage_v[first],
+        voltage_v: voltage_v[first + 1 - opening..=first].iter().sum::<f64>() / opening as f64,
         temperature_c: temperature_c[first],
         weight: f64::from(rests(current_a[first]) && !under_load),
         relaxed: rests(current_a[first]) && !under_load,
@@ -73,7 +81,6 @@ pub(super) fn thin(
         logged.insert(0, first);
     }
     let lagging = voltage_lags(time_s, current_a, voltage_v, &logged);
-    let growth = knob("growth", 0.6);
 
     let mut rows = vec![last];
     let (mut jumped_s, mut before_s, mut before_a) = (last.time_s, last.time_s, 0.0);
@@ -91,7 +98,7 @@ pub(super) fn thin(
                 || differs(current_a[next], mean_a)
                 || bridged.logged[next] != bridged.logged[k]
         });
-        let due = dt_s >= growth * since_s
+        let due = dt_s >= GROWTH * since_s
             || moved_as.abs() >= SOC_STEP * 3600.0 * nominal_ah
             || (temperature_c[k] - last.temperature_c).abs() >= TEMPERATURE_STEP_K
             || (since_s > 60.0 && (voltage_v[k] - last.voltage_v).abs() >= VOLTAGE_STEP_V);

@@ -8,11 +8,12 @@ use std::cell::OnceCell;
 
 use cellfit_tables::{Axes, Bracket, Table, Tables};
 
+use super::axes::rounded;
 use super::episode::Episode;
 use super::field::{Field, Point};
 use super::fitter::Fitted;
 use super::replay::Replay;
-use super::sample::{Sampler, rounded};
+use super::sample::Sampler;
 use super::{Error, SweepFit};
 use crate::solver::{Cholesky, Problem};
 
@@ -25,7 +26,7 @@ pub(super) fn annotate(
     sweeps: &[SweepFit],
 ) -> Result<(), Error> {
     let (model, x) = (sampler.model, sampler.x);
-    let coarse = sampler.coarse_axes();
+    let coarse = &sampler.coarse;
     let visits = visits(fitted, episodes);
     let covariance = Covariance::new(fitted, episodes);
     // In the order of `Tables::named`: each table's field, and the branch if it is a resistance.

@@ -37,7 +37,7 @@ pub fn truth() -> Tables {
     });
     let r_s = table(&flat, |z, t, _| 0.006 * (1.1 - 0.2 * z) * arrhenius(1200.0, t));
     let r_surf = table(&full, |z, t, i| {
-        let at_rest = 0.004 * (1.0 + 1.6 * (z - 0.55).powi(2)) * arrhenius(4000.0, t);
+        let at_rest = 0.006 * (1.0 + 1.6 * (z - 0.55).powi(2)) * arrhenius(3000.0, t);
         at_rest * (1.0 + (at_rest * i / 0.08).powi(2)).powf(-0.2) * (1.0 + 0.015 * i.max(0.0))
     });
     let r_diff = table(&full, |z, t, i| {

@@ -19,11 +19,16 @@ fn a_gitt_campaign_on_vendrames_grid_gives_its_resistances_within_three_percent(
         current_grid_a: Some(rates.map(|rate| rate * CAPACITY_AH).into()),
         ..Settings::default()
     };
-    let outcome = fitted(tests.map(gitt).collect::<Vec<_>>(), &settings);
+    let mut campaign = campaign(tests.map(gitt).collect::<Vec<_>>());
+    for temperature_c in temperatures_c {
+        campaign.sweeps.extend((0..=10).map(|k| sweep(&truth, f64::from(k) / 10.0, temperature_c)));
+    }
+    let outcome = fit(&campaign, &settings, &Progress::default()).unwrap();
     assert!(outcome.plain.is_none(), "{:?}", outcome.choices);
     let tables = &outcome.tables;
     assert!((tables.cell.capacity_ah / CAPACITY_AH - 1.0).abs() < 1e-3);
     let (mut nodes, mut covered) = (0, 0);
+
     for ((name, found), (_, wanted)) in tables.named().into_iter().zip(truth.named()) {
         if !name.starts_with("r_") {
             continue;
@@ -37,8 +42,9 @@ fn a_gitt_campaign_on_vendrames_grid_gives_its_resistances_within_three_percent(
             covered += u32::from(error < 1.96 * tables.uncertainty[&name].at(z, t, i));
         }
     }
+
     assert_eq!(nodes, 44 + 2 * 220);
-    assert!(covered > nodes / 2, "the intervals cover {covered} of {nodes}");
+    assert!(10 * covered > 8 * nodes, "the intervals cover {covered} of {nodes}");
     let tau = tables.diffusion[0].tau_s.at(0.5, 25.0, 0.0);
     assert!((tau / 40.0 - 1.0).abs() < 0.03, "{tau}");
 }

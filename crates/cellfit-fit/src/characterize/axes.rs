@@ -10,7 +10,7 @@ use super::start::Start;
 /// The most times that an interval is halved.
 const HALVINGS: u32 = 3;
 /// The mean error that the middles of one table's intervals may keep.
-const TOLERANCE_V: f64 = 0.0004;
+const TOLERANCE_V: f64 = 0.0005;
 
 /// Rounds to significant digits, so that the file holds no noise.
 pub(crate) fn rounded(value: f64, digits: i32) -> f64 {
@@ -21,12 +21,9 @@ pub(crate) fn rounded(value: f64, digits: i32) -> f64 {
     (value * scale).round() / scale
 }
 
-/// The nodes of two axes together.
+/// The nodes of two axes together, those that differ only by rounding counting once.
 pub(super) fn merged(a: &[f64], b: &[f64]) -> Vec<f64> {
-    let mut nodes: Vec<f64> = a.iter().chain(b).map(|&node| rounded(node, 8)).collect();
-    nodes.sort_by(f64::total_cmp);
-    nodes.dedup();
-    nodes
+    Axes::merged(&a.iter().chain(b).map(|&node| rounded(node, 8)).collect::<Vec<_>>())
 }
 
 /// The user's axes, or else the model's own nodes with one more beyond the measurements.
@@ -35,9 +32,9 @@ pub(super) fn coarse(grids: &Grids, start: &Start, settings: &Settings) -> Axes 
         [_] => Vec::new(),
         nodes => merged(nodes, &grids.reach_c),
     };
-    let peak_a = start.currents_a[1].max(-start.currents_a[0]);
+
     let shares = [0.05, 0.2, 0.5, 1.0, 2.0].into_iter().flat_map(|share| [-share, share]);
-    let currents_a: Vec<f64> = shares.map(|share| rounded(share * peak_a, 3)).collect();
+    let currents_a: Vec<f64> = shares.map(|share| rounded(share * start.peak_a(), 3)).collect();
     Axes {
         soc: settings.soc_grid.clone().unwrap_or_else(|| grids.of(Axis::Soc).to_vec()),
         temperature_c: settings.temperature_grid_c.clone().unwrap_or(temperature_c),

@@ -5,7 +5,7 @@ use cellfit_tables::Bracket;
 use super::episode::Episode;
 use super::field::{Axis, Field, Point, warmth};
 use super::model::{Effect, Model};
-use super::{Feature, spreads};
+use super::{Feature, Kind, spreads};
 
 /// The C-rate at which diffusion is first taken to saturate.
 const SATURATION_RATE: f64 = 5.0;
@@ -94,17 +94,19 @@ impl Model {
         }
     }
 
-    /// Records at one temperature share out their differences. What they have in common stays with
-    /// the tables, which would otherwise describe none of them.
+    /// At each temperature the tables keep the capacity of the pulse tests, which give the OCV, or
+    /// without any, the mean of the records there.
     fn free_capacities(&mut self, episodes: &[Episode]) {
         for peers in self.peers(episodes) {
+            let pulsed = |k: usize| episodes[k].kind == Kind::Pulse;
+            let any_pulsed = peers.iter().any(|&k| pulsed(k));
             let mut sum = Field::default();
             for &k in &peers {
                 let map = self.prior.scalar(&self.grids, 0.0, spreads::RECORD_CAPACITY);
                 self.own[k].capacity.maps.push(map);
-                sum.maps.push(map);
+                sum.maps.extend((pulsed(k) || !any_pulsed).then_some(map));
             }
-            self.prior.observe(&sum, &Point::default(), 0.0, 5e-4 * peers.len() as f64);
+            self.prior.observe(&sum, &Point::default(), 0.0, 5e-4 * sum.maps.len() as f64);
         }
     }
 

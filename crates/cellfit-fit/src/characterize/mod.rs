@@ -96,7 +96,7 @@ pub fn fit(
         settings,
         start: &start,
         episodes: &episodes,
-        grids: &best.model.grids,
+        fitted: &best,
         outcome: &outcome,
         sampling_loss_v,
     };

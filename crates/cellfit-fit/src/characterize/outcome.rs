@@ -79,7 +79,7 @@ pub struct EpisodeFit {
     pub initial_soc: f64,
     /// The capacity that it showed.
     pub capacity_ah: f64,
-    /// The RMS error of the tables over `samples`, with this SOC and capacity.
+    /// The RMS error of the tables with this SOC and capacity, over `samples` as the fit weighs them.
     pub rms_error_v: f64,
     /// The rows that were fitted, thinned in log time after each change of current.
     #[serde(skip)]

@@ -25,11 +25,12 @@ pub(super) fn recap(
         let mut replay = Replay::new(&fitted.model, index, &fitted.solution.x, false);
         tables.cell.capacity_ah = replay.capacity_ah;
         let mut cell = Cell::new(&tables, replay.initial_soc);
-        let mut samples = Vec::new();
+        let (mut samples, mut squares, mut weight) = (Vec::new(), 0.0, 0.0);
         for row in &episode.rows {
             let fitted_v = cell.step(row.dt_s, row.current_a, row.temperature_c);
             lost += row.weight * (fitted_v - replay.step(row)).powi(2);
-            weights += row.weight;
+            squares += row.weight * (fitted_v - row.voltage_v).powi(2);
+            weight += row.weight;
             if row.weight > 0.0 {
                 samples.push(Sample {
                     time_s: row.time_s,
@@ -41,13 +42,13 @@ pub(super) fn recap(
                 });
             }
         }
-        let squares: f64 = samples.iter().map(|s| (s.fitted_v - s.measured_v).powi(2)).sum();
+        weights += weight;
         fits.push(Some(EpisodeFit {
             window_s: cellfit_lab::extent(episode.rows.iter().map(|row| row.time_s)),
             temperature_c: episode.temperature_c(),
             initial_soc: replay.initial_soc,
             capacity_ah: replay.capacity_ah,
-            rms_error_v: (squares / samples.len() as f64).sqrt(),
+            rms_error_v: (squares / weight).sqrt(),
             samples,
         }));
     }

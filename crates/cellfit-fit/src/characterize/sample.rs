@@ -24,6 +24,8 @@ pub(super) struct Sampler<'a> {
     settings: &'a Settings,
     /// The temperature of a table without that axis.
     usual_c: f64,
+    /// The largest current measured.
+    peak_a: f64,
 }
 
 impl<'a> Sampler<'a> {
@@ -35,7 +37,15 @@ impl<'a> Sampler<'a> {
         settings: &'a Settings,
     ) -> Self {
         let coarse = axes::coarse(&model.grids, start, settings);
-        Self { model, x, coarse, cell, settings, usual_c: start.temperatures_c[0] }
+        Self {
+            model,
+            x,
+            coarse,
+            cell,
+            settings,
+            usual_c: start.temperatures_c[0],
+            peak_a: start.peak_a(),
+        }
     }
 
     pub fn tables(&self) -> Result<Tables, Error> {
@@ -99,7 +109,8 @@ impl<'a> Sampler<'a> {
         Ok(Branch::new(r_ohm, self.smooth(&branch.tau, |point| self.exp(&branch.tau, point))?))
     }
 
-    /// A resistance, sampled for the currents that the cell can carry even for a moment.
+    /// A resistance, sampled for the currents that the cell can carry even for a moment, and less
+    /// closely for the largest, which are rare.
     fn resistance(
         &self,
         over: [bool; 3],
@@ -116,7 +127,8 @@ impl<'a> Sampler<'a> {
                 + model.branches[0].ohms(self.x, &point, current_a).0.value;
             let carried = fast_ohm * current_a.abs() < 0.7 * window_v
                 && (ohms(&point, current_a) * current_a).abs() < window_v;
-            (carried && current_a != 0.0).then_some(current_a.abs())
+            (carried && current_a != 0.0)
+                .then(|| current_a.abs() / (1.0 + (2.0 * current_a / self.peak_a).powi(2)))
         };
         let quantity = Quantity { value: &value, volts_per_unit: &volts_per_unit };
         self.table(self.dense(&self.coarse, over, &quantity), &quantity, 4)

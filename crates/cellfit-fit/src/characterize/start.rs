@@ -33,6 +33,11 @@ pub(super) struct Start {
 }
 
 impl Start {
+    /// The largest current in either direction.
+    pub fn peak_a(&self) -> f64 {
+        self.currents_a[1].max(-self.currents_a[0])
+    }
+
     /// `episodes` is not empty.
     pub fn new(episodes: &[Episode], cell: &CellInfo, given_ah: Option<f64>) -> Self {
         let temperatures_c = test_temperatures(episodes);

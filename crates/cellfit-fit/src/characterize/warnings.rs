@@ -3,7 +3,7 @@
 use cellfit_lab::{extent, median};
 
 use super::episode::{Episode, ROOM_C};
-use super::field::Grids;
+use super::fitter::Fitted;
 use super::start::Start;
 use super::{Campaign, Characterization, Kind, Settings, sweeps};
 
@@ -13,7 +13,7 @@ pub(super) struct Review<'a> {
     pub settings: &'a Settings,
     pub start: &'a Start,
     pub episodes: &'a [Episode],
-    pub grids: &'a Grids,
+    pub fitted: &'a Fitted,
     pub outcome: &'a Characterization,
     /// The RMS distance of the tables from the smooth model.
     pub sampling_loss_v: f64,
@@ -39,6 +39,7 @@ impl Review<'_> {
             Self::soc_range,
             Self::capacity,
             Self::ageing,
+            Self::stretch,
             Self::sustained_load,
             Self::slow_test,
             Self::series_resistance,
@@ -123,10 +124,24 @@ impl Review<'_> {
         (high_ah > 1.03 * low_ah).then(|| {
             format!(
                 "The records show capacities from {low_ah:.3} to {high_ah:.3} A·h: the cell aged, or is not \
-                 the same in all. The tables hold their middle, {:.3} A·h.",
+                 the same in all. The tables hold {:.3} A·h.",
                 self.outcome.tables.cell.capacity_ah
             )
         })
+    }
+
+    fn stretch(&self) -> Option<String> {
+        let Fitted { model, solution, .. } = self.fitted;
+        let loss = |&node_c: &f64| {
+            (
+                node_c,
+                1.0 - (-model.stretch.at(&solution.x, &model.grids.point(node_c, 0.0)).value).exp(),
+            )
+        };
+        let (node_c, loss) =
+            self.start.temperatures_c.iter().map(loss).max_by(|a, b| a.1.total_cmp(&b.1))?;
+        (loss > 0.03).then(|| format!("At {node_c} °C the OCV falls as if the cell held {:.0} % less charge. If the cell aged between \
+                 its tests, the tables read that as an effect of temperature.", 100.0 * loss))
     }
 
     fn sustained_load(&self) -> Option<String> {
@@ -172,7 +187,8 @@ impl Review<'_> {
 
     fn unused_sweeps(&self) -> Option<String> {
         let unused = self.outcome.sweeps.iter().filter(|sweep| {
-            sweep.r_s_ohm.or(sweep.r_surf_ohm).is_none() || !self.grids.covers(sweep.temperature_c)
+            sweep.r_s_ohm.or(sweep.r_surf_ohm).is_none()
+                || !self.fitted.model.grids.covers(sweep.temperature_c)
         });
         let names = listed(unused.map(|sweep| &sweep.name))?;
         Some(format!(

@@ -4,9 +4,10 @@ pub mod characterize;
 pub mod eis;
 pub mod ird;
 mod progress;
-pub mod solver;
+mod solver;
 pub mod thermal;
 pub mod validation;
 mod vector;
 
 pub use progress::{Observer, Progress};
+pub use solver::Stop;

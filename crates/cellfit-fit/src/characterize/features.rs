@@ -78,6 +78,14 @@ impl Model {
                 spread,
                 |_, _| 0.0,
             ));
+            // Among several branches the resistances already shift the response with current.
+            if single {
+                branch.tau.maps.push(self.prior.over_current(
+                    &self.grids,
+                    Axis::Flat,
+                    spreads::TAU_OVER_CURRENT,
+                ));
+            }
         }
     }
 

@@ -17,7 +17,7 @@ const FIRST_NOISE_V: f64 = 0.01;
 const LEAST_NOISE_V: f64 = 0.0003;
 
 /// How far an episode's expected error follows its own rather than the campaign's.
-const OWN_NOISE: f64 = 0.3;
+const OWN_NOISE: f64 = 0.5;
 const ROUGH_STEPS: u64 = 4;
 const REFINING_STEPS: u64 = 8;
 

@@ -176,11 +176,7 @@ impl Parts<'_> {
     fn branch(&mut self, is_surface: bool, tau_s: f64) -> Branch {
         let resistance = self.resistance(SHARES[1], spreads::RESISTANCE);
         let (grids, prior) = (&self.grids, &mut self.prior);
-        let direction =
-            prior.map(grids, [Axis::Current, Axis::Arrhenius], spreads::DIRECTION, |_, _| 0.0);
-        let rest = grids.of(Axis::Current).partition_point(|&node| node < 0.0);
-        (0..direction.columns)
-            .for_each(|column| prior.bounds[direction.index(rest, column)] = [0.0; 2]);
+        let direction = prior.over_current(grids, Axis::Arrhenius, spreads::DIRECTION);
         let exchange_current = is_surface.then(|| {
             let start = |_, column: usize| {
                 (THERMAL_V / (SHARES[1] * self.start.resistance_ohm[column])).ln()

@@ -131,6 +131,14 @@ impl Prior {
         map
     }
 
+    /// Adds a map over current that starts at zero, and stays so at rest.
+    pub fn over_current(&mut self, grids: &Grids, along: Axis, spread: Spread) -> Map {
+        let map = self.map(grids, [Axis::Current, along], spread, |_, _| 0.0);
+        let rest = grids.of(Axis::Current).partition_point(|&node| node < 0.0);
+        (0..map.columns).for_each(|column| self.bounds[map.index(rest, column)] = [0.0; 2]);
+        map
+    }
+
     /// Adds a single parameter.
     pub fn scalar(&mut self, grids: &Grids, value: f64, spread: Spread) -> Map {
         self.map(grids, [Axis::Flat; 2], spread, |_, _| value)

@@ -134,14 +134,20 @@ impl<'a> Sampler<'a> {
         self.table(self.dense(&self.coarse, over, &quantity), &quantity, 4)
     }
 
-    /// A positive quantity over those of SOC and temperature that `field` depends on.
+    /// A positive quantity over the axes that `field` depends on.
     fn smooth(&self, field: &Field, at: impl Fn(&Point) -> f64) -> Result<Table, Error> {
-        let over = [0, 1].map(|side| field.maps.iter().any(|map| map.axes[side] != Axis::Flat));
+        let uses = |axes: &[Axis]| {
+            field.maps.iter().flat_map(|map| map.axes).any(|axis| axes.contains(&axis))
+        };
+        let over = [
+            uses(&[Axis::Soc, Axis::CoarseSoc]),
+            uses(&[Axis::Warmth, Axis::Arrhenius]),
+            uses(&[Axis::Current]),
+        ];
         let value = |node| at(&self.point(node).0);
         let quantity =
             Quantity { value: &value, volts_per_unit: &|node| Some(GOVERNED_V / value(node)) };
-        let coarse = Axes { current_a: Vec::new(), ..self.coarse.clone() };
-        self.table(self.dense(&coarse, [over[0], over[1], false], &quantity), &quantity, 4)
+        self.table(self.dense(&self.coarse, over, &quantity), &quantity, 4)
     }
 
     /// The OCV on its own fine SOC grid, which passes 0 and 1 only for a surface SOC.

@@ -16,13 +16,13 @@ const REMOVALS: [Feature; 5] = [
     Feature::TimeConstants,
 ];
 
-/// The share by which a feature must lower the held-out error to earn its place. An extension
-/// must do more, since it makes the tables harder to take elsewhere.
-fn required_gain(feature: Feature) -> f64 {
+/// How far a feature must lower the held-out error to earn its place. An extension must do more,
+/// since it makes the tables harder to take elsewhere.
+fn required_gain_v(feature: Feature, without_v: f64) -> f64 {
     match feature {
         // It is scored on the slow charges too, which no model without it has seen.
-        Feature::Hysteresis => 0.25,
-        _ if feature.is_extension() => 0.01,
+        Feature::Hysteresis => 0.25 * without_v,
+        _ if feature.is_extension() => (0.01 * without_v).max(1e-4),
         _ => 0.0,
     }
 }
@@ -114,12 +114,14 @@ fn settled(feature: Feature, fitter: &Fitter, settings: &Settings) -> Option<Cho
 }
 
 fn judge(feature: Feature, errors_v @ [without_v, with_v]: [f64; 2]) -> Choice {
-    let kept = with_v < (1.0 - required_gain(feature)) * without_v;
+    let kept = without_v - with_v > required_gain_v(feature, without_v);
     let percent = 100.0 * (1.0 - with_v / without_v);
     let reason = match (kept, with_v < without_v) {
         (true, _) => format!("It lowers the error on held-out training data by {percent:.1} %."),
         (false, true) => {
-            format!("It lowers the error on held-out training data by only {percent:.1} %.")
+            format!(
+                "It lowers the error on held-out training data by {percent:.1} %, which is too little."
+            )
         }
         (false, false) => {
             format!("It raises the error on held-out training data by {:.1} %.", -percent)

@@ -9,7 +9,7 @@ const FREE: f64 = f64::INFINITY;
 /// A branch's resistance: any shape over SOC, kept from one temperature to the next, and close to
 /// Arrhenius' law.
 pub(super) const RESISTANCE: Spread =
-    Spread { down: 1.5, along: 1.0, bend_along: 0.15, twist: 0.3, ..Spread::level(2.0, 9.0) };
+    Spread { down: 1.5, along: 1.0, bend_along: 0.15, twist: 0.5, ..Spread::level(2.0, 9.0) };
 /// The series resistance, which varies less.
 pub(super) const SERIES: Spread =
     Spread { down: 0.75, bend_along: 0.075, twist: 0.15, ..RESISTANCE };
@@ -28,7 +28,9 @@ pub(super) const SURFACE_TAU: Spread =
     Spread { down: 0.7, along: 0.7, bend_along: 0.2, twist: 0.2, ..Spread::level(2.0, 2.5) };
 /// Both time constants of a model with a single diffusion branch.
 pub(super) const SINGLE_TAU: Spread = Spread { limit: 4.0, ..SURFACE_TAU };
-/// That of one among several diffusion branches, which must keep their order.
+/// Their change with current.
+pub(super) const TAU_OVER_CURRENT: Spread = Spread { down: 0.3, ..Spread::level(0.5, 2.0) };
+/// The time constant of one among several diffusion branches, which must keep their order.
 pub(super) const DIFFUSION_TAU: Spread =
     Spread { along: 0.2, bend_along: 0.1, ..Spread::level(0.5, 1.1) };
 
@@ -39,7 +41,7 @@ pub(super) const OCV: Spread = Spread { bend_down: 10.0, ..Spread::level(1.0, FR
 pub(super) const OCV_SHIFT: Spread =
     Spread { down: 0.05, along: 0.02, twist: 0.04, ..Spread::level(0.05, FREE) };
 /// The stretch of the SOC axis with temperature.
-pub(super) const STRETCH: Spread = Spread { along: 0.02, ..Spread::level(0.05, 0.2) };
+pub(super) const STRETCH: Spread = Spread { along: 0.05, ..Spread::level(0.05, 0.2) };
 
 /// The tables' capacity against the depth of the deepest record.
 pub(super) const CAPACITY: Spread = Spread::level(0.05, 0.3);

@@ -113,11 +113,9 @@ fn ocv_curve(
             },
         )
     };
-    if episodes[guide].is_slow() {
-        return Curve::through(
-            points(guide, |row| !row.resting || row.dt_s == 0.0).collect(),
-            1e-4,
-        );
+    let under_load: Vec<_> = points(guide, |row| !row.resting || row.dt_s == 0.0).collect();
+    if episodes[guide].is_slow() && under_load.len() >= 5 {
+        return Curve::through(under_load, 1e-4);
     }
     let relaxed: Vec<_> = (0..episodes.len()).flat_map(|k| points(k, |row| row.relaxed)).collect();
     let [low, high] = extent(relaxed.iter().map(|point| point[0]));
@@ -150,7 +148,8 @@ fn place(episode: &Episode, ocv: &Curve, capacity_ah: f64, full_v: f64) -> Guess
             soc => Guess { value: soc.max(-low).min(1.0 - high), spread: 0.05 },
         },
         Anchor::Loaded if high > -low => Guess { value: 0.0, spread: 0.05 },
-        Anchor::Loaded if -low > 0.3 => Guess { value: 1.0, spread: near.max(first) },
+        // The load began at some time before the first row, which the file does not tell.
+        Anchor::Loaded if -low > 0.3 => Guess { value: 1.0, spread: near.max(2.0 * first) },
         Anchor::Loaded => {
             let last = episode.rows[episode.rows.len() - 1];
             let value = ocv.soc_at(last.voltage_v) - last.charge_ah / capacity_ah;

@@ -11,7 +11,7 @@ const OBSERVATIONS: f64 = 300.0;
 /// So many rows make a whole test even at one SOC.
 const WHOLE_ROWS: f64 = 1500.0;
 /// The opening row stands for the whole rest before it.
-const OPENING_ROWS: f64 = 10.0;
+const OPENING_ROWS: f64 = 5.0;
 
 /// Weighs the rows so that an episode counts by the SOC that it covers, not by its logging rate.
 pub(super) fn weigh(episodes: &mut [Episode], nominal_ah: f64) {
@@ -21,8 +21,8 @@ pub(super) fn weigh(episodes: &mut [Episode], nominal_ah: f64) {
         let (worth, by_charge) = match episode.kind {
             Kind::Pulse => (1.0, 0.2),
             Kind::Dynamic => (1.0, 0.7),
-            Kind::Discharge => (0.5, 0.0),
-            Kind::Ocv => (0.1, 0.0),
+            Kind::Discharge => (1.0, 0.0),
+            Kind::Ocv => (0.2, 0.0),
         };
         if episode.kind == Kind::Pulse {
             episode.rows.iter_mut().for_each(|row| row.weight *= relevance(row, nominal_ah));
@@ -41,11 +41,11 @@ pub(super) fn weigh(episodes: &mut [Episode], nominal_ah: f64) {
     }
 }
 
-/// How much a pulse test's row says about real loads. The first second after a jump shows the
+/// How much a pulse test's row says about real loads. The first half second after a jump shows the
 /// tester's filters as much as the cell; the far end of a rest shows drift; and above 4C the
 /// circuit's own error outgrows the noise.
 fn relevance(row: &Row, nominal_ah: f64) -> f64 {
-    let settled = (row.since_s / (row.since_s + 1.0)).max(0.003);
+    let settled = (row.since_s / (row.since_s + 0.5)).max(0.003);
     settled / (1.0 + row.since_s / 1000.0) / (1.0 + (row.current_a / (4.0 * nominal_ah)).powi(2))
 }
 

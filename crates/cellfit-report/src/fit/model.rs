@@ -1,7 +1,7 @@
 //! Which refinements of the model were kept, and why.
 
+use cellfit_fit::Stop;
 use cellfit_fit::characterize::{Characterization, Choice, Solve};
-use cellfit_fit::solver::Stop;
 use cellfit_tables::Tables;
 
 use crate::page::Page;

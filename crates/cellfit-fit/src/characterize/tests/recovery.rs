@@ -45,7 +45,8 @@ fn a_gitt_campaign_on_vendrames_grid_gives_its_resistances_within_three_percent(
 
     assert_eq!(nodes, 44 + 2 * 220);
     assert!(10 * covered > 8 * nodes, "the intervals cover {covered} of {nodes}");
-    let tau = tables.diffusion[0].tau_s.at(0.5, 25.0, 0.0);
+    assert_eq!(tables.diffusion[0].tau_s.values().len(), 220);
+    let tau = tables.diffusion[0].tau_s.at(0.5, 25.0, -5.0);
     assert!((tau / 40.0 - 1.0).abs() < 0.03, "{tau}");
 }
 

@@ -1,6 +1,8 @@
 //! Any sensible subset of tests gives tables, and the others give a reason.
 
 use cellfit_lab::Series;
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
 
 use super::lab::*;
 use crate::Progress;
@@ -85,4 +87,36 @@ fn unsuitable_records_and_settings_are_refused_with_the_cause() {
     ));
     let unsorted = Settings { soc_grid: Some(vec![0.0, 0.6, 0.5]), ..usual };
     assert!(matches!(refusal(vec![pulses], &unsorted), Error::Setting { key: "soc_grid", .. }));
+}
+
+#[test]
+fn senseless_records_give_valid_tables_or_an_error() {
+    let mut random = ChaCha8Rng::seed_from_u64(7);
+    let mut tables = 0;
+    for _ in 0..150 {
+        let mut record = || {
+            let (mut time_s, mut current_a, mut voltage_v) = (vec![0.0], vec![0.0], vec![4.0]);
+            for _ in 0..random.random_range(1..8) {
+                let level_a = [0.0, 0.0, -0.01, -0.3, -5.0, -40.0, 2.0][random.random_range(0..7)];
+                let dt_s = [0.0, 0.01, 1.0, 60.0, 3000.0][random.random_range(0..5)];
+                for _ in 0..random.random_range(1..6) {
+                    time_s.push(time_s[time_s.len() - 1] + dt_s);
+                    current_a.push(level_a);
+                    voltage_v.push(random.random_range(2.9..4.3));
+                }
+            }
+            let kind = [Kind::Pulse, Kind::Ocv, Kind::Discharge, Kind::Dynamic, Kind::Dynamic]
+                [random.random_range(0..5)];
+            let mut record =
+                Record::new("random", kind, Series::new(time_s, current_a, voltage_v).unwrap());
+            record.ambient_c = Some(random.random_range(-20.0..50.0));
+            record
+        };
+        let records = [record(), record()];
+        if let Ok(outcome) = fit(&campaign(records), &Settings::default(), &Progress::default()) {
+            outcome.tables.to_json().unwrap();
+            tables += 1;
+        }
+    }
+    assert!(tables > 5, "{tables}");
 }

@@ -48,7 +48,7 @@ pub(super) const CAPACITY: Spread = Spread::level(0.05, 0.3);
 /// A slow test's capacity against the tables': the two may be months apart.
 pub(super) const SLOW_CAPACITY: Spread = Spread::level(0.03, 0.3);
 /// Any other record's capacity against the tables'.
-pub(super) const RECORD_CAPACITY: Spread = Spread::level(0.01, 0.3);
+pub(super) const RECORD_CAPACITY: Spread = Spread::level(0.02, 0.3);
 
 /// The size of the surface SOC's offset.
 pub(super) const DIFFUSION_TIME: Spread =

@@ -7,7 +7,7 @@ use super::thin::Row;
 /// The number of cross-validation folds.
 pub(super) const FOLDS: u8 = 3;
 /// The independent observations that a pulse test over the whole SOC range is worth.
-const OBSERVATIONS: f64 = 300.0;
+const OBSERVATIONS: f64 = 250.0;
 /// So many rows make a whole test even at one SOC.
 const WHOLE_ROWS: f64 = 1500.0;
 /// The opening row stands for the whole rest before it.
@@ -19,9 +19,9 @@ pub(super) fn weigh(episodes: &mut [Episode], nominal_ah: f64) {
         // A test's worth, and the share of it that goes by charge moved, so that the few rows of a
         // sustained load are not drowned by the many of short ones.
         let (worth, by_charge) = match episode.kind {
-            Kind::Pulse => (1.0, 0.2),
+            Kind::Pulse => (1.0, 0.3),
             Kind::Dynamic => (1.0, 0.7),
-            Kind::Discharge => (1.0, 0.0),
+            Kind::Discharge => (0.7, 0.0),
             Kind::Ocv => (0.2, 0.0),
         };
         if episode.kind == Kind::Pulse {
@@ -41,11 +41,11 @@ pub(super) fn weigh(episodes: &mut [Episode], nominal_ah: f64) {
     }
 }
 
-/// How much a pulse test's row says about real loads. The first half second after a jump shows the
+/// How much a pulse test's row says about real loads. The first rows after a jump show the
 /// tester's filters as much as the cell; the far end of a rest shows drift; and above 4C the
 /// circuit's own error outgrows the noise.
 fn relevance(row: &Row, nominal_ah: f64) -> f64 {
-    let settled = (row.since_s / (row.since_s + 0.5)).max(0.003);
+    let settled = (row.since_s / (row.since_s + 0.3)).max(0.003);
     settled / (1.0 + row.since_s / 1000.0) / (1.0 + (row.current_a / (4.0 * nominal_ah)).powi(2))
 }
 

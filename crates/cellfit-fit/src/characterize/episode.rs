@@ -61,6 +61,11 @@ impl Episode {
             && self.span_ah() > 0.5 * cell.nominal_capacity_ah
     }
 
+    /// Whether it shows where the cell gives out under a real load.
+    pub fn finds_knee(&self, cell: &CellInfo) -> bool {
+        !self.is_slow() && self.empties(cell)
+    }
+
     pub fn is_slow(&self) -> bool {
         self.kind == Kind::Ocv
     }

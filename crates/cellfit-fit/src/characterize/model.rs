@@ -120,7 +120,8 @@ impl Model {
         let stretch =
             parts.stretch(start.reference.map_or(ROOM_C, |k| episodes[k].temperature_c()));
         let mut capacity = Field::constant(start.capacity_ah.ln());
-        if start.reference.is_some() && episodes.len() > 1 {
+        // Only a load that reaches the knee can tell its own capacity from the slow test's.
+        if start.reference.is_some() && episodes.iter().any(|episode| episode.finds_knee(cell)) {
             capacity.maps.push(parts.prior.scalar(&parts.grids, 0.0, spreads::CAPACITY));
         }
         let own = episodes

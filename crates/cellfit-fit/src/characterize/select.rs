@@ -97,9 +97,7 @@ fn settled(feature: Feature, fitter: &Fitter, settings: &Settings) -> Option<Cho
             (false, "No two records under load share a temperature.")
         }
         // Unchecked at the knee, a surface SOC can fall off the end of the OCV far too early.
-        (_, Feature::SurfaceSoc)
-            if !episodes.iter().any(|e| !e.is_slow() && e.empties(fitter.cell)) =>
-        {
+        (_, Feature::SurfaceSoc) if !episodes.iter().any(|e| e.finds_knee(fitter.cell)) => {
             (false, "It needs a load that takes the cell to its lower voltage limit.")
         }
         (_, Feature::CoreHeating) if fitter.base.grids.is_isothermal() => {

@@ -10,6 +10,9 @@ use super::tape::Block;
 use super::thin::Row;
 use crate::solver::{Normal, Problem};
 
+/// The episodes replayed side by side, whose blocks are in memory together.
+const BATCH: usize = 12;
+
 /// The least-squares problem of one model.
 #[derive(Clone, Copy)]
 pub(super) struct Misfit<'a> {
@@ -57,9 +60,12 @@ impl Misfit<'_> {
     }
 
     /// Each episode's result, in order.
-    fn episodes(&self, x: &[f64], derivatives: bool) -> Vec<(f64, Vec<Block>)> {
-        let indices = (0..self.episodes.len()).into_par_iter().with_max_len(1);
-        indices.map(|index| self.episode(index, x, derivatives)).collect()
+    fn episodes(&self, x: &[f64], derivatives: bool) -> impl Iterator<Item = (f64, Vec<Block>)> {
+        let count = self.episodes.len();
+        (0..count).step_by(BATCH).flat_map(move |first| {
+            let indices = (first..count.min(first + BATCH)).into_par_iter().with_max_len(1);
+            indices.map(|index| self.episode(index, x, derivatives)).collect::<Vec<_>>()
+        })
     }
 
     /// For each episode, the weighted sum of `loss` and the sum of the weights, over the held-out
@@ -85,7 +91,7 @@ impl Misfit<'_> {
 
 impl Problem for Misfit<'_> {
     fn cost(&self, x: &[f64]) -> f64 {
-        self.episodes(x, false).iter().map(|(cost, _)| cost).sum::<f64>() + self.model.prior.cost(x)
+        self.episodes(x, false).map(|(cost, _)| cost).sum::<f64>() + self.model.prior.cost(x)
     }
 
     fn stiffness(&self) -> Option<DVector<f64>> {

@@ -26,7 +26,7 @@ pub struct Bridged {
 /// A counter that returns to zero, or jumps faster than any current could move it, was reset.
 pub fn bridge_gaps(series: &Series) -> Result<Bridged, Error> {
     let (time_s, current_a) = (series.time_s(), series.current_a());
-    let peak_a = current_a.iter().fold(0.0, |peak, i| i.abs().max(peak));
+    let peak_a = crate::peak(current_a);
     let slack_ah = series.counter_ah().map_or(0.0, |counter| 0.002 * crate::span(counter));
     // Each new row: the logged row whose other columns it takes, its time and its current.
     let mut rows = Vec::with_capacity(series.rows());

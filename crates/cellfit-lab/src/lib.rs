@@ -21,8 +21,8 @@ mod spectrum;
 
 pub use error::Error;
 pub use gaps::{Bridged, bridge_gaps};
-use numbers::span;
 pub use numbers::{extent, median};
+use numbers::{peak, span};
 pub use profile::{Load, Profile};
 pub use segment::{Step, StepKind, segment};
 pub use series::Series;

@@ -18,3 +18,8 @@ pub(crate) fn span(values: &[f64]) -> f64 {
     let [low, high] = extent(values.iter().copied());
     high - low
 }
+
+/// The largest magnitude, or zero without values.
+pub(crate) fn peak(values: &[f64]) -> f64 {
+    values.iter().fold(0.0, |peak, value| value.abs().max(peak))
+}

@@ -95,7 +95,7 @@ struct Cutter<'a> {
 impl<'a> Cutter<'a> {
     fn new(series: &'a Series) -> Self {
         let current_a = series.current_a();
-        let peak_a = current_a.iter().fold(0.0, |peak, i| i.abs().max(peak));
+        let peak_a = crate::peak(current_a);
         let changes = current_a.windows(2).map(|pair| (pair[1] - pair[0]).abs());
         let noise_a = crate::median(changes).unwrap_or(0.0);
         let rest_a = (6.0 * noise_a).min(0.05 * peak_a).max(0.002 * peak_a);

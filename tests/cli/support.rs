@@ -22,6 +22,11 @@ pub fn shared(path: &str) -> Option<PathBuf> {
     Some(full)
 }
 
+/// The binary under test: the one that Cargo built, unless `CELLFIT` names another.
+fn binary() -> PathBuf {
+    std::env::var_os("CELLFIT").unwrap_or_else(|| env!("CARGO_BIN_EXE_cellfit").into()).into()
+}
+
 /// A temporary folder in which the binary runs.
 pub struct Scratch(tempfile::TempDir);
 
@@ -56,7 +61,7 @@ impl Scratch {
     }
 
     pub fn command(&self, args: &[&dyn AsRef<OsStr>]) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_cellfit"));
+        let mut command = Command::new(binary());
         command.current_dir(self.0.path()).args(args.iter().map(|arg| arg.as_ref()));
         command
     }

@@ -5,7 +5,10 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use crate::{CoreHeating, Error, Hysteresis, Ird, Provenance, SurfaceSoc, Table, Thermal, json};
+use crate::{
+    CoreHeating, Error, Hysteresis, Ird, Provenance, SurfaceSoc, Table, Thermal, UsableCapacity,
+    json,
+};
 
 const FORMAT: &str = "cellfit-tables";
 const VERSION: u64 = 1;
@@ -106,6 +109,9 @@ pub struct Tables {
     /// Extension: one-state hysteresis.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub hysteresis: Option<Hysteresis>,
+    /// Extension: less charge at some temperatures.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub usable_capacity: Option<UsableCapacity>,
     /// The lumped thermal model.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub thermal: Option<Thermal>,
@@ -145,6 +151,7 @@ impl Tables {
             surface_soc: None,
             core_heating: None,
             hysteresis: None,
+            usable_capacity: None,
             thermal: None,
             ird: None,
             measured: BTreeMap::new(),
@@ -239,6 +246,13 @@ impl Tables {
         if let Some(hysteresis) = &self.hysteresis {
             NOT_NEGATIVE.check("hysteresis.magnitude_v", hysteresis.magnitude_v.values())?;
             POSITIVE.check("hysteresis.rate", &[hysteresis.rate])?;
+        }
+        if let Some(UsableCapacity { share }) = &self.usable_capacity {
+            POSITIVE.check("usable_capacity.share", share.values())?;
+            if !(share.axes().soc.is_empty() && share.axes().current_a.is_empty()) {
+                let cause = "it may depend on temperature_c alone".into();
+                return Err(Error::Syntax { place: "usable_capacity.share".into(), cause });
+            }
         }
         if let Some(thermal) = &self.thermal {
             POSITIVE.check("thermal.r_th_k_per_w", &[thermal.r_th_k_per_w])?;

@@ -26,5 +26,7 @@ mod table;
 pub use error::Error;
 pub use file::{Branch, CellInfo, Tables};
 pub use lookup::{Bracket, Probe};
-pub use sections::{CoreHeating, Hysteresis, Input, Ird, Provenance, SocMode, SurfaceSoc, Thermal};
+pub use sections::{
+    CoreHeating, Hysteresis, Input, Ird, Provenance, SocMode, SurfaceSoc, Thermal, UsableCapacity,
+};
 pub use table::{Axes, Table};

@@ -90,6 +90,23 @@ impl SurfaceSoc {
     }
 }
 
+/// Makes the cell reach its end sooner, or later, at some temperatures: every table is read at
+/// 1 − (1 − SOC)/k(T). The SOC itself still counts charge against `capacity_ah`.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct UsableCapacity {
+    /// k, the share of `capacity_ah` that the cell gives: a table over temperature alone.
+    pub share: Table,
+}
+
+impl UsableCapacity {
+    /// A usable capacity from its share.
+    pub fn new(share: Table) -> Self {
+        Self { share }
+    }
+}
+
 /// Makes every table follow a core that is θ warmer than the surface: τ·dθ/dt = R·heat − θ.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]

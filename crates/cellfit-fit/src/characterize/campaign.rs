@@ -1,9 +1,10 @@
 //! What the fit is given.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use cellfit_lab::{Series, Spectrum};
-use cellfit_tables::CellInfo;
+use cellfit_tables::{CellInfo, Table};
 use serde::{Deserialize, Serialize};
 
 use super::Error;
@@ -37,12 +38,25 @@ pub struct Record {
     pub ambient_c: Option<f64>,
     /// The SOC on its first row; found from the data if absent.
     pub initial_soc: Option<f64>,
+    /// The hysteresis state on its first row, from −1 after a discharge to +1 after a charge; found
+    /// from the data if absent.
+    pub initial_hysteresis: Option<f64>,
+    /// Stretches of test time whose voltage is not fitted. Their load still counts.
+    pub excluded_s: Vec<Range<f64>>,
 }
 
 impl Record {
     /// A record whose temperature and SOC are found from the data.
     pub fn new(name: impl Into<String>, kind: Kind, series: Series) -> Self {
-        Self { name: name.into(), kind, series, ambient_c: None, initial_soc: None }
+        Self {
+            name: name.into(),
+            kind,
+            series,
+            ambient_c: None,
+            initial_soc: None,
+            initial_hysteresis: None,
+            excluded_s: Vec::new(),
+        }
     }
 }
 
@@ -77,12 +91,14 @@ pub struct Campaign {
     pub records: Vec<Record>,
     /// The impedance spectra.
     pub sweeps: Vec<Sweep>,
+    /// An OCV table for the fit to keep, in place of the one that it would find.
+    pub ocv_v: Option<Table>,
 }
 
 impl Campaign {
     /// A campaign without measurements yet.
     pub fn new(cell: CellInfo) -> Self {
-        Self { cell, records: Vec::new(), sweeps: Vec::new() }
+        Self { cell, records: Vec::new(), sweeps: Vec::new(), ocv_v: None }
     }
 }
 

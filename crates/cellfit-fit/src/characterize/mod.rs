@@ -35,7 +35,9 @@ use rayon::prelude::*;
 pub(crate) use axes::rounded;
 pub use campaign::{Campaign, Feature, Kind, Record, Settings, Sweep};
 pub use error::Error;
-pub use outcome::{Characterization, Choice, EpisodeFit, RecordFit, Sample, Solve, SweepFit};
+pub use outcome::{
+    Characterization, Choice, EpisodeFit, Grade, RecordFit, Sample, Solve, Span, SweepFit, Verdict,
+};
 
 use crate::Progress;
 use episode::{Episode, Prepared};
@@ -84,6 +86,7 @@ pub fn fit(
     let mut outcome = Characterization {
         tables,
         plain,
+        verdict: Verdict::default(),
         records,
         sweeps,
         choices,

@@ -15,6 +15,8 @@ pub struct Characterization {
     pub tables: Tables,
     /// Tables fitted without any extension, if `tables` has one.
     pub plain: Option<Tables>,
+    /// How far the tables can be trusted, and where.
+    pub verdict: Verdict,
     /// How each record was used, in the campaign's order.
     pub records: Vec<RecordFit>,
     /// How each sweep was used, in the campaign's order.
@@ -27,6 +29,47 @@ pub struct Characterization {
     pub solve: Solve,
     /// How the thermal model fits, once one has been added to the tables.
     pub thermal: Option<crate::thermal::ThermalFit>,
+}
+
+/// How far the tables can be trusted, from the fitted records alone.
+#[derive(Debug, Clone, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Verdict {
+    /// The verdict in a word.
+    pub grade: Grade,
+    /// What failed or is lacking, in plain sentences, the gravest first. Empty for a sound fit.
+    pub reasons: Vec<String>,
+    /// The SOCs that loads reached.
+    pub soc: Span,
+    /// The cell temperatures that they reached.
+    pub temperature_c: Span,
+    /// The currents that they reached.
+    pub current_a: Span,
+    /// At most three things to do next, the most useful first.
+    pub next_steps: Vec<String>,
+}
+
+/// A verdict in a word.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Grade {
+    /// The tables follow their records, and the tests determine them.
+    Sound,
+    /// The tables can be used, but miss a record or rest on too few kinds of test.
+    #[default]
+    Limited,
+    /// The tables miss their own records grossly, or contradict the ratings.
+    Failed,
+}
+
+/// The values from one to another.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize)]
+pub struct Span {
+    /// The lowest.
+    pub low: f64,
+    /// The highest.
+    pub high: f64,
 }
 
 /// How a solve went.

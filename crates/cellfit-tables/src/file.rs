@@ -265,7 +265,8 @@ impl Tables {
                 FINITE.check("thermal.entropic_v_per_k", entropic.values())?;
             }
         }
-        if let Some(Ird { r_hf_ohm }) = &self.ird {
+        if let Some(Ird { r_hf_ohm, soc_factor }) = &self.ird {
+            POSITIVE.check("ird.soc_factor", soc_factor.as_ref().map_or(&[], Table::values))?;
             POSITIVE.check("ird.r_hf_ohm", r_hf_ohm)?;
             POSITIVE.check("the length of ird.r_hf_ohm", &[r_hf_ohm.len() as f64])?;
             if let Some(pair) = r_hf_ohm.windows(2).find(|pair| pair[1] < pair[0]) {

@@ -13,12 +13,16 @@ use crate::Table;
 pub struct Ird {
     /// Each bunch's high-frequency resistance at -1C and 25 °C, ascending.
     pub r_hf_ohm: Vec<f64>,
+    /// A factor on every bunch's resistance, over SOC. With it the multibunch model reads the
+    /// circuit's tables at the cell's SOC, as the table model does, and without it at 50 %.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub soc_factor: Option<Table>,
 }
 
 impl Ird {
     /// A distribution from its ascending resistances.
     pub fn new(r_hf_ohm: Vec<f64>) -> Self {
-        Self { r_hf_ohm }
+        Self { r_hf_ohm, soc_factor: None }
     }
 }
 

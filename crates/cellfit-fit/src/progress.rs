@@ -12,6 +12,11 @@ pub trait Observer: Send + Sync {
 
     /// One step of the stage is done.
     fn step(&self);
+
+    /// Whether the work is no longer wanted. A fit then ends early, with a result that is of no use.
+    fn is_cancelled(&self) -> bool {
+        false
+    }
 }
 
 /// A shared [`Observer`], or by default none.
@@ -37,14 +42,19 @@ impl Progress {
             observer.step();
         }
     }
+
+    /// Whether the observer wants the work to stop.
+    pub fn is_cancelled(&self) -> bool {
+        self.0.as_ref().is_some_and(|observer| observer.is_cancelled())
+    }
 }
 
-/// Passes a solver's iterations on as steps.
+/// Passes a solver's iterations on as steps, and ends it when it is cancelled.
 pub(crate) struct Iterations(pub(crate) Progress);
 
 impl<I: State> Observe<I> for Iterations {
     fn observe_iter(&mut self, _: &I, _: &KV) -> Result<(), argmin::core::Error> {
         self.0.step();
-        Ok(())
+        if self.0.is_cancelled() { Err(argmin::core::Error::msg("cancelled")) } else { Ok(()) }
     }
 }

@@ -7,7 +7,7 @@ use cellfit_lab::Series;
 use crate::error::{Cause, Error};
 use crate::options::ReadOptions;
 use crate::reading::Reading;
-use crate::{assemble, read_series};
+use crate::{Source, assemble};
 
 /// Reads files that continue each other, in the order given, as one series.
 ///
@@ -18,17 +18,27 @@ pub fn read_joined<P: AsRef<Path>>(
     paths: &[P],
     options: &ReadOptions,
 ) -> Result<Reading<Series>, Error> {
-    let [first, rest @ ..] = paths else { return Err(Cause::NoRows.at(Path::new(""))) };
-    let first = first.as_ref();
+    joined(&paths.iter().map(Source::from).collect::<Vec<_>>(), options)
+}
+
+impl Source {
+    /// As [`read_joined`].
+    pub fn read_joined(sources: &[Self], options: &ReadOptions) -> Result<Reading<Series>, Error> {
+        joined(sources, options)
+    }
+}
+
+fn joined(sources: &[Source], options: &ReadOptions) -> Result<Reading<Series>, Error> {
+    let [first, rest @ ..] = sources else { return Err(Cause::NoRows.at(Path::new(""))) };
     if rest.is_empty() {
-        return read_series(first, options);
+        return first.read_series(options);
     }
     let whole = ReadOptions { start_s: None, end_s: None, ..options.clone() };
     let mut parts = Vec::new();
     let mut account = Reading::of("");
-    for path in paths.iter().map(AsRef::as_ref) {
-        let reading = read_series(path, &whole)?.map(|series| parts.push(series));
-        let name = path.file_name().unwrap_or_default().display();
+    for source in sources {
+        let reading = source.read_series(&whole)?.map(|series| parts.push(series));
+        let name = source.path().file_name().unwrap_or_default().display();
         account.notes.extend(reading.notes.iter().map(|text| format!("{name}: {text}")));
         account.warnings.extend(reading.warnings.iter().map(|text| format!("{name}: {text}")));
         if parts.len() == 1 {
@@ -39,7 +49,7 @@ pub fn read_joined<P: AsRef<Path>>(
         let rows = assemble::window(series.time_s(), options)?;
         Ok(if rows.len() < series.rows() { series.slice(rows)? } else { series })
     });
-    series.map(|series| account.map(|()| series)).map_err(|cause| cause.at(first))
+    series.map(|series| account.map(|()| series)).map_err(|cause| cause.at(first.path()))
 }
 
 fn join(parts: &[Series], account: &mut Reading<()>) -> Result<Series, Cause> {

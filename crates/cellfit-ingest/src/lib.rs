@@ -28,6 +28,7 @@ mod limits;
 mod options;
 mod reading;
 mod sheet;
+mod source;
 mod table;
 mod text;
 mod units;
@@ -42,31 +43,29 @@ pub use error::{Cause, Error};
 pub use join::read_joined;
 pub use options::{Column, Decimal, ImagSign, OptionError, Quantity, ReadOptions, Sign};
 pub use reading::{ColumnUse, Data, Reading};
+pub use source::Source;
 pub use table::{Table, read_table};
 pub use text::{decode_text, read_text};
-pub use writer::{Field, TableFormat, TableWriter, WriteError};
+pub use writer::{Entry, Field, TableFormat, TableWriter, WriteError};
 
 /// Reads whatever a file holds: spectra, a series, or else a profile.
 pub fn read(path: &Path, options: &ReadOptions) -> Result<Reading, Error> {
-    assemble::any(|| formats::open(path, options), options).map_err(|cause| cause.at(path))
+    Source::from(path).read(options)
 }
 
 /// Reads time, current and voltage, with the temperatures and the A·h counter where the file has
 /// them. The counter is checked against the current, and its resets are taken out.
 pub fn read_series(path: &Path, options: &ReadOptions) -> Result<Reading<Series>, Error> {
-    let sheet = formats::open(path, options);
-    sheet.and_then(|sheet| assemble::series(sheet, options)).map_err(|cause| cause.at(path))
+    Source::from(path).read_series(options)
 }
 
 /// Reads a file's impedance spectra, of which there is at least one.
 pub fn read_spectra(path: &Path, options: &ReadOptions) -> Result<Reading<Vec<Spectrum>>, Error> {
-    let sheet = formats::open(path, options);
-    sheet.and_then(|sheet| assemble::spectra(sheet, options)).map_err(|cause| cause.at(path))
+    Source::from(path).read_spectra(options)
 }
 
 /// Reads time with current or, failing that, power; a `power` entry in [`ReadOptions::columns`]
 /// prefers power. The sign is checked only if the file also has a voltage.
 pub fn read_profile(path: &Path, options: &ReadOptions) -> Result<Reading<Profile>, Error> {
-    let sheet = formats::open(path, options);
-    sheet.and_then(|sheet| assemble::profile(sheet, options)).map_err(|cause| cause.at(path))
+    Source::from(path).read_profile(options)
 }

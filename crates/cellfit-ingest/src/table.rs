@@ -7,6 +7,7 @@ use crate::formats;
 use crate::options::{Column, ReadOptions};
 use crate::reading::Reading;
 use crate::sheet::{Request, Values, label, labels};
+use crate::source::Source;
 use crate::text::Syntax;
 
 /// Named columns of equal length, with their numbers as the file has them.
@@ -20,13 +21,26 @@ pub struct Table {
 /// Reads a table from delimited text, a workbook, Parquet or a MAT file. Of the options, it heeds
 /// the sheet, the variable and the decimal mark.
 pub fn read_table(path: &Path, options: &ReadOptions) -> Result<Reading<Table>, Error> {
-    let read = || -> Result<_, Cause> {
-        let mut sheet = formats::open(path, options)?;
-        let request = |index| Request { index, syntax: Syntax::Number, required: false };
-        let columns = sheet.load(&(0..sheet.headings.len()).map(request).collect::<Vec<_>>())?;
-        Ok(sheet.account.map(|()| Table { path: path.to_owned(), names: sheet.headings, columns }))
-    };
-    read().map_err(|cause| cause.at(path))
+    Source::from(path).read_table(options)
+}
+
+impl Source {
+    /// As [`read_table`].
+    pub fn read_table(&self, options: &ReadOptions) -> Result<Reading<Table>, Error> {
+        let path = self.path();
+        let read = || -> Result<_, Cause> {
+            let mut sheet = formats::open(self, options)?;
+            let request = |index| Request { index, syntax: Syntax::Number, required: false };
+            let columns =
+                sheet.load(&(0..sheet.headings.len()).map(request).collect::<Vec<_>>())?;
+            Ok(sheet.account.map(|()| Table {
+                path: path.to_owned(),
+                names: sheet.headings,
+                columns,
+            }))
+        };
+        read().map_err(|cause| cause.at(path))
+    }
 }
 
 impl Table {

@@ -1,4 +1,4 @@
-//! Writing tables of numbers as CSV or Parquet, a row at a time.
+//! Writing tables as CSV or Parquet, a row at a time.
 
 use std::io::{self, Write};
 use std::path::Path;
@@ -47,6 +47,16 @@ impl Field {
     }
 }
 
+/// What stands in one field of a row.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub enum Entry<'a> {
+    /// A number, or NaN for no value.
+    Number(f64),
+    /// Text, which only CSV takes. If a spreadsheet would evaluate it, it gets a leading apostrophe.
+    Text(&'a str),
+}
+
 /// Why a table could not be written.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -62,6 +72,9 @@ pub enum WriteError {
         /// The number of values.
         found: usize,
     },
+    /// Text was given for a Parquet table.
+    #[error("a table with text cannot be written as Parquet; end its name in .csv")]
+    Text,
 }
 
 fn failed(error: PolarsError) -> io::Error {
@@ -131,19 +144,30 @@ impl<W: Write> TableWriter<W> {
 
     /// Adds a row, with one value for each column.
     pub fn row(&mut self, values: &[f64]) -> Result<(), WriteError> {
-        if values.len() != self.fields.len() || values.is_empty() {
-            return Err(WriteError::Width { expected: self.fields.len(), found: values.len() });
+        self.entries(values.iter().copied().map(Entry::Number))
+    }
+
+    /// As [`row`](Self::row), for a row that may hold text.
+    pub fn entries<'a>(
+        &mut self,
+        entries: impl ExactSizeIterator<Item = Entry<'a>>,
+    ) -> Result<(), WriteError> {
+        let (expected, found) = (self.fields.len(), entries.len());
+        if found != expected || found == 0 {
+            return Err(WriteError::Width { expected, found });
         }
         let full = match &mut self.sink {
             Sink::Csv { text, .. } => {
                 let mut digits = ryu::Buffer::new();
-                for (&value, field) in values.iter().zip(&self.fields) {
-                    if !value.is_nan() {
-                        let shown =
-                            digits.format(if field.integer { value.round() } else { value } + 0.0);
-                        text.extend_from_slice(
-                            shown.strip_suffix(".0").unwrap_or(shown).as_bytes(),
-                        );
+                for (entry, field) in entries.zip(&self.fields) {
+                    match entry {
+                        Entry::Number(value) if value.is_nan() => {}
+                        Entry::Number(value) => {
+                            let value = if field.integer { value.round() } else { value };
+                            let shown = digits.format(value + 0.0);
+                            text.extend(shown.strip_suffix(".0").unwrap_or(shown).as_bytes());
+                        }
+                        Entry::Text(words) => text.extend(quoted(&inert(words)).as_bytes()),
                     }
                     text.push(b',');
                 }
@@ -152,8 +176,11 @@ impl<W: Write> TableWriter<W> {
                 text.len() >= BATCH_BYTES
             }
             Sink::Parquet { batch, .. } => {
-                batch.iter_mut().zip(values).for_each(|(column, &value)| column.push(value));
-                batch[0].len() * values.len() >= BATCH_VALUES
+                for (column, entry) in batch.iter_mut().zip(entries) {
+                    let Entry::Number(value) = entry else { return Err(WriteError::Text) };
+                    column.push(value);
+                }
+                batch[0].len() * found >= BATCH_VALUES
             }
         };
         if full { Ok(self.write_batch()?) } else { Ok(()) }
@@ -195,6 +222,13 @@ impl<W: Write> TableWriter<W> {
         out.flush()?;
         Ok(out)
     }
+}
+
+/// Text from files must not become a spreadsheet's formula.
+fn inert(text: &str) -> String {
+    let active =
+        text.trim_start().starts_with(['=', '+', '-', '@']) || text.starts_with(['\t', '\r']);
+    if active { format!("'{text}") } else { text.to_owned() }
 }
 
 fn quoted(name: &str) -> String {

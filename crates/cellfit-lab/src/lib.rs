@@ -18,6 +18,7 @@ mod profile;
 mod segment;
 mod series;
 mod spectrum;
+mod temperature;
 
 pub use error::Error;
 pub use gaps::{Bridged, bridge_gaps};
@@ -27,3 +28,4 @@ pub use profile::{Load, Profile};
 pub use segment::{Step, StepKind, segment};
 pub use series::Series;
 pub use spectrum::Spectrum;
+pub use temperature::{CellTemperature, ROOM_C, TemperatureSource};

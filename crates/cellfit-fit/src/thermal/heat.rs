@@ -1,6 +1,6 @@
 //! A record as heat and temperature, in steps short against any cell's thermal time constant.
 
-use cellfit_lab::{Series, bridge_gaps, median};
+use cellfit_lab::bridge_gaps;
 use cellfit_sim::{Cell, Model};
 use cellfit_tables::Tables;
 
@@ -15,8 +15,6 @@ const OPENING_S: f64 = 600.0;
 const SETTLING_S: f64 = 1800.0;
 /// A sensor is no further than this from the ambient when the cell has settled.
 const MOST_OFFSET_K: f64 = 2.0;
-/// An air column further than this from the cell is not the air around it.
-const MOST_GAP_K: f64 = 25.0;
 
 /// Some joined rows.
 #[derive(Debug, Clone, Copy)]
@@ -62,7 +60,7 @@ impl Heated {
         let mut tables = tables.clone();
         tables.cell.capacity_ah = test.capacity_ah.unwrap_or(tables.cell.capacity_ah);
         let mut cell = Cell::new(&tables, start.initial_soc);
-        let air_c = air_c(series, measured_c);
+        let air_c = series.air_c();
         let ambient_c =
             |row: usize| air_c.map_or(test.ambient_c.unwrap_or(measured_c[first]), |air| air[row]);
 
@@ -92,11 +90,4 @@ impl Heated {
         let offset_is_known = rest_s < SETTLING_S && offset_k.abs() <= MOST_OFFSET_K;
         Ok(Self { steps, rise_k, offset_k, offset_is_known })
     }
-}
-
-/// The air column, if it can be that of the air around the cell.
-fn air_c<'a>(series: &'a Series, cell_c: &[f64]) -> Option<&'a [f64]> {
-    let air_c = series.ambient_c()?;
-    let gap_k = median(cell_c.iter().zip(air_c).map(|(cell, air)| (cell - air).abs()))?;
-    (gap_k < MOST_GAP_K).then_some(air_c)
 }

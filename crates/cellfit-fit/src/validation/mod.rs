@@ -10,18 +10,16 @@ mod start;
 #[cfg(test)]
 mod tests;
 
-use cellfit_lab::{Series, bridge_gaps};
+use cellfit_lab::{ROOM_C, Series, TemperatureSource, bridge_gaps};
 use cellfit_sim::{Demand, ModelKind, Runner, Warning};
 use cellfit_tables::Tables;
 use serde::Serialize;
 
 use errors::Tally;
 pub use errors::{Errors, Group, SOC_BANDS, by_temperature};
-pub use start::{SocSource, Start};
-pub(crate) use start::{first_row, is_loaded};
+pub(crate) use start::is_loaded;
+pub use start::{SocSource, Start, first_row};
 
-/// The temperature of a cell about which nothing is known.
-const ROOM_C: f64 = 25.0;
 /// A trace keeps three rows out of each of so many stretches.
 const STRETCHES: usize = 1200;
 
@@ -29,7 +27,7 @@ const STRETCHES: usize = 1200;
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
 #[non_exhaustive]
 pub enum Temperature {
-    /// The record's own column; without one, the chamber's set point or else 25 °C.
+    /// The record's own, as [`Series::cell_temperature`] finds it.
     #[default]
     Measured,
     /// The cell is held at this value.
@@ -106,10 +104,10 @@ pub fn validate(
     let bridged = bridge_gaps(series).ok().filter(|bridged| bridged.gaps > 0);
     let series = bridged.as_ref().map_or(series, |bridged| &bridged.series);
     let first = first_row(tables, series);
-    let given_c = |row: usize| match (conditions.temperature, series.temperature_c()) {
-        (Temperature::Held(given_c) | Temperature::Ambient(given_c), _) => given_c,
-        (Temperature::Measured, Some(column)) => column[row],
-        (Temperature::Measured, None) => conditions.set_point_c.unwrap_or(ROOM_C),
+    let own = series.cell_temperature(conditions.set_point_c);
+    let given_c = |row: usize| match conditions.temperature {
+        Temperature::Held(given_c) | Temperature::Ambient(given_c) => given_c,
+        Temperature::Measured => own.at(row),
     };
     let start = Start::find(tables, series, first, given_c(first), conditions.soc);
     let mut runner = Runner::new(conditions.model.start(tables, start.initial_soc)?, tables);
@@ -153,7 +151,7 @@ pub fn validate(
         errors: bands.iter().sum::<Tally>().errors(tables.cell.nominal_voltage_v),
         temperature_rms_k: Some(temperature_rms_k).filter(|rms| self_heating && rms.is_finite()),
         warnings,
-        trace: thin(&points),
+        trace: peaks_for_plot(&points),
         bands,
     })
 }
@@ -165,7 +163,8 @@ fn warnings(
     runner: &Runner,
 ) -> Vec<String> {
     let mut warnings: Vec<String> = start.doubt().into_iter().collect();
-    let unknown = series.temperature_c().is_none() && conditions.set_point_c.is_none();
+    let unknown =
+        series.cell_temperature(conditions.set_point_c).source() == TemperatureSource::Assumed;
     if unknown && conditions.temperature == Temperature::Measured {
         warnings.push(format!("there is no temperature column, so {ROOM_C} °C is assumed"));
     }
@@ -176,7 +175,7 @@ fn warnings(
 }
 
 /// From each stretch, the rows with the lowest voltage, the highest, and the largest error.
-fn thin(points: &[Point]) -> Vec<Point> {
+fn peaks_for_plot(points: &[Point]) -> Vec<Point> {
     let keys: [fn(&Point) -> f64; 3] =
         [|p| -p.measured_v, |p| p.measured_v, |p| (p.predicted_v - p.measured_v).abs()];
     let mut kept = Vec::new();

@@ -42,14 +42,15 @@ pub(crate) fn is_loaded(tables: &Tables, current_a: f64) -> bool {
 }
 
 /// The last row before the first load.
-pub(crate) fn first_row(tables: &Tables, series: &Series) -> usize {
+pub fn first_row(tables: &Tables, series: &Series) -> usize {
     let loaded = series.current_a().iter().position(|&current_a| is_loaded(tables, current_a));
     loaded.map_or(0, |row| row.saturating_sub(1))
 }
 
 impl Start {
-    /// The `given` SOC, or else the one at which the model has the voltage of `row`.
-    pub(crate) fn find(
+    /// The `given` SOC, or else the one at which the model has the voltage of `row`, or
+    /// past the end that of the last row.
+    pub fn find(
         tables: &Tables,
         series: &Series,
         row: usize,
@@ -59,6 +60,7 @@ impl Start {
         if let Some(initial_soc) = given {
             return Self { initial_soc, initial_soc_from: SocSource::Given };
         }
+        let row = row.min(series.rows() - 1);
         let (time_s, current_a) = (series.time_s(), series.current_a()[row]);
         let loaded = is_loaded(tables, current_a);
         // A load that is already on is taken to have lasted one logging interval.
@@ -87,7 +89,7 @@ impl Start {
     }
 
     /// Why the SOC may be wrong.
-    pub(super) fn doubt(&self) -> Option<String> {
+    pub fn doubt(&self) -> Option<String> {
         let cause = match self.initial_soc_from {
             SocSource::Given | SocSource::RestVoltage => return None,
             SocSource::FlatRestVoltage => "the OCV curve is flat at the opening voltage",

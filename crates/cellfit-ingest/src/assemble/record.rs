@@ -60,7 +60,8 @@ pub(crate) fn profile(mut sheet: Sheet, options: &ReadOptions) -> Result<Reading
     if plan.has(Frequency) && plan.has(Real) && !plan.has(quantity) {
         return Err(Cause::NotSeries);
     }
-    let welcome: Vec<_> = [Voltage, Temperature, State].into_iter().chain(helper).collect();
+    let mut welcome = vec![Voltage, Temperature, Ambient, State];
+    welcome.extend([Counter, Charged, Discharged].into_iter().filter(|_| !by_power).chain(helper));
     let mut columns = plan.load(&mut sheet, &[clock, quantity], 2, &welcome)?;
 
     let time_s = time::seconds(clock, &mut columns, &mut sheet)?;
@@ -68,11 +69,19 @@ pub(crate) fn profile(mut sheet: Sheet, options: &ReadOptions) -> Result<Reading
     let voltage_v = columns.take(Voltage).map(|column| column.values);
     sign::orient(&time_s, &mut values, voltage_v.as_deref(), options.sign, &mut sheet);
     let temperature_c = temperature::working(Temperature, &mut columns, &mut sheet);
+    let ambient_c = temperature::working(Ambient, &mut columns, &mut sheet);
+    let counter_ah = counter::rebuild(&time_s, &values, &mut columns, &mut sheet.account);
 
     let rows = time::window(&time_s, options)?;
     let mut profile = Profile::new(keep(time_s, &rows), kind, keep(values, &rows))?;
     if let Some(column) = temperature_c {
         profile = profile.with_temperature(keep(column, &rows))?;
+    }
+    if let Some(column) = ambient_c {
+        profile = profile.with_ambient(keep(column, &rows))?;
+    }
+    if let Some(column) = counter_ah {
+        profile = profile.with_counter(keep(column, &rows))?;
     }
     Ok(sheet.account.map(|()| profile))
 }

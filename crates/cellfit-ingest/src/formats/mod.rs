@@ -10,16 +10,15 @@ mod potentiostats;
 mod workbook;
 
 use std::cell::Cell;
-use std::fs::File;
 use std::io::{Cursor, ErrorKind, Read};
 use std::panic::{self, AssertUnwindSafe};
-use std::path::Path;
 use std::sync::Once;
 
 use crate::error::Cause;
 use crate::limits::{self, Limit};
 use crate::options::ReadOptions;
 use crate::sheet::Sheet;
+use crate::source::Source;
 use crate::text;
 
 type Reader = fn(Vec<u8>, &ReadOptions) -> Result<Sheet, Cause>;
@@ -57,12 +56,8 @@ const UNSUPPORTED: &[(&[u8], &str, &str)] = &[
 ];
 
 /// Finds the table in a file.
-pub(crate) fn open(path: &Path, options: &ReadOptions) -> Result<Sheet, Cause> {
-    if path.is_dir() {
-        return Err(Cause::Folder);
-    }
-    let file = File::open(path)?;
-    let size = file.metadata()?.len();
+pub(crate) fn open(source: &Source, options: &ReadOptions) -> Result<Sheet, Cause> {
+    let (file, size) = source.open()?;
     limits::FILE.check(size)?;
     let sheet = open_source(Box::new(limits::FILE.guard(file)), size, options)?;
     let asked = [("sheet", &options.sheet), ("variable", &options.variable)];

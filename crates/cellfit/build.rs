@@ -1,4 +1,5 @@
 //! Lists the files that `cellfit demo` writes: the repository's `data` and `fits/demo*` folders.
+//! Also tells the tests whether the measured data beside the repository are there.
 
 use std::path::{Path, PathBuf};
 use std::{env, fs, io};
@@ -10,6 +11,14 @@ fn main() -> io::Result<()> {
     // makes no links, the repository itself is there.
     let linked = package.join("bundled");
     let top = if linked.join("data").is_dir() { linked } else { package.join("../..") };
+
+    println!("cargo::rustc-check-cfg=cfg(shared_data)");
+    // Watching a path that is absent would rebuild the package every time.
+    let shared = package.join("../../../shared/data/README.md");
+    if shared.is_file() {
+        println!("cargo::rerun-if-changed={}", shared.display());
+        println!("cargo::rustc-cfg=shared_data");
+    }
 
     let mut folders = vec!["data".to_owned()];
     let demos = names(&top.join("fits"))?.into_iter().filter(|name| name.starts_with("demo"));

@@ -124,8 +124,9 @@ fn a_sine_record_gives_its_point() {
 }
 
 #[test]
+#[cfg_attr(not(shared_data), ignore = "needs ../shared")]
 fn the_measured_multisine_is_a_spectrum_like_any_other() {
-    let Some(path) = shared("data/cells/multisine/Measured_PMS_50per_25degC.mat") else { return };
+    let path = shared("data/cells/multisine/Measured_PMS_50per_25degC.mat");
     let scratch = Scratch::new();
     scratch.ok(&[&"eis", &path, &"-o", &"out"]);
     assert_near(&scratch.column("out/spectra.csv", "period_s"), &[60.0], 1e-6);
@@ -137,8 +138,9 @@ fn the_measured_multisine_is_a_spectrum_like_any_other() {
 }
 
 #[test]
+#[cfg_attr(not(shared_data), ignore = "needs ../shared")]
 fn a_measured_series_fits_closely_and_alike_on_any_thread_count() {
-    let Some(folder) = shared("data/cells/panasonic-18650pf/25degC/EIS") else { return };
+    let folder = shared("data/cells/panasonic-18650pf/25degC/EIS");
     let scratch = Scratch::new();
     for threads in ["1", "3"] {
         let mut command =
@@ -155,8 +157,9 @@ fn a_measured_series_fits_closely_and_alike_on_any_thread_count() {
 }
 
 #[test]
+#[cfg_attr(not(shared_data), ignore = "needs ../shared")]
 fn every_instruments_spectrum_is_fitted_or_declined_with_a_reason() {
-    let Some(folder) = shared("data/formats") else { return };
+    let folder = shared("data/formats");
     let expected = std::fs::read_to_string(folder.join("expected.json")).unwrap();
     let expected: Vec<serde_json::Value> = serde_json::from_str(&expected).unwrap();
     let cases = || expected.iter().filter(|case| case["spectra"].is_u64());

@@ -73,7 +73,7 @@ fn the_demo_predicts_its_drive_cycles_and_gives_the_same_bytes_anywhere() {
 
     let tables = scratch.json("1/tables.json");
     let first = &tables["provenance"]["inputs"][0];
-    assert_eq!(first["file"], "25degC/slow_discharge.csv");
+    assert_eq!(first["file"], "25degC/pulses.csv");
     assert_eq!(first["sha256"].as_str().unwrap().len(), 64);
     let extended = ["surface_soc", "core_heating", "hysteresis"].map(|k| tables.get(k).is_some());
     assert_eq!(scratch.path("1/tables-plain.json").exists(), extended.contains(&true));
@@ -243,8 +243,9 @@ fn a_table_file_with_an_unsorted_axis_or_of_a_newer_version_is_refused() {
 }
 
 #[test]
+#[cfg_attr(not(shared_data), ignore = "needs ../shared")]
 fn the_nissan_leaf_pulses_fit_within_a_few_millivolts() {
-    let Some(raw) = shared("data/cells/nissan-leaf") else { return };
+    let raw = shared("data/cells/nissan-leaf");
     let scratch = Scratch::new();
     let manifest = fs::read_to_string(repository("fits/nissan-leaf/cell.toml")).unwrap();
     let folder = raw.display().to_string().replace('\\', "/");

@@ -203,8 +203,9 @@ fn bad_input_is_explained() {
 }
 
 #[test]
+#[cfg_attr(not(shared_data), ignore = "needs ../shared")]
 fn an_independently_simulated_aged_cell_is_recovered() {
-    let Some(known) = shared("data/known") else { return };
+    let known = shared("data/known");
     let scratch = Scratch::new();
     scratch.ok(&[
         &"ird",

@@ -4,6 +4,7 @@ mod eis;
 mod export;
 mod fit;
 mod ird;
+mod library;
 mod pack;
 mod reading;
 mod simulate;

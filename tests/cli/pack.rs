@@ -25,8 +25,9 @@ fn rms(found: impl Iterator<Item = f64>, expected: &[f64]) -> f64 {
 }
 
 #[test]
+#[cfg_attr(not(shared_data), ignore = "needs ../shared")]
 fn the_known_pack_is_matched() {
-    let Some(known) = shared("data/known") else { return };
+    let known = shared("data/known");
     let scratch = Scratch::new();
     scratch.ok(&[
         &"pack",
@@ -136,8 +137,9 @@ fn the_vtol_example_is_reduced_as_well_as_in_the_paper() {
 /// Two measured cells in parallel, each as the OCV and the resistance that its authors give,
 /// starting from the SOC of the rest voltage.
 #[test]
+#[cfg_attr(not(shared_data), ignore = "needs ../shared")]
 fn a_measured_pair_shares_its_current_as_predicted() {
-    let Some(pair) = shared("data/cells/parallel-pair") else { return };
+    let pair = shared("data/cells/parallel-pair");
     let scratch = Scratch::new();
     let column = |file: &str, name| scratch.column(pair.join(file).to_str().unwrap(), name);
     for (cell, capacity_ah) in [("151805", 1.83), ("152098", 1.93)] {

@@ -111,16 +111,18 @@ fn init_says_why_a_folder_is_of_no_use() {
 }
 
 #[test]
+#[cfg_attr(not(shared_data), ignore = "needs ../shared")]
 fn init_leaves_out_the_aged_discharges_of_a_measured_cell() {
-    let Some(folder) = shared("data/cells/panasonic-18650pf") else { return };
+    let folder = shared("data/cells/panasonic-18650pf");
     let found = tests_of(&Scratch::new().ok(&[&"init", &folder]).0);
     let count = |wanted: &str| found.iter().filter(|(_, kind, _)| kind == wanted).count();
     assert_eq!(["pulse", "ocv", "discharge", "validation"].map(count), [5, 1, 2, 15]);
 }
 
 #[test]
+#[cfg_attr(not(shared_data), ignore = "needs ../shared")]
 fn instrument_files_give_their_known_answers() {
-    let Some(folder) = shared("data/formats") else { return };
+    let folder = shared("data/formats");
     let answers = std::fs::read_to_string(folder.join("expected.json")).unwrap();
     let scratch = Scratch::new();
     for case in serde_json::from_str::<Vec<Value>>(&answers).unwrap() {

@@ -34,8 +34,9 @@ fn simulate(scratch: &Scratch, options: &str) -> String {
 }
 
 #[test]
+#[cfg_attr(not(shared_data), ignore = "needs ../shared")]
 fn the_known_cell_is_matched() {
-    let Some(known) = shared("data/known") else { return };
+    let known = shared("data/known");
     let (scratch, profile) = (Scratch::new(), known.join("cell_profile.csv"));
     scratch.ok(&[&"simulate", &known.join("tables.json"), &profile, &"-o", &"o.csv", &"--soc=0.9"]);
     let answer = scratch.column(profile.to_str().unwrap(), VOLTAGE);

@@ -1,7 +1,6 @@
 //! Runs the binary in scratch folders.
 
 use std::ffi::OsStr;
-use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 
@@ -10,16 +9,12 @@ pub fn repository(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").join(path)
 }
 
-/// A path in the `shared` folder beside the repository, or `None` with a notice that the test is
-/// skipped.
-pub fn shared(path: &str) -> Option<PathBuf> {
+/// A path in the `shared` folder beside the repository. A test that calls this carries
+/// `#[cfg_attr(not(shared_data), ignore = "needs ../shared")]`.
+pub fn shared(path: &str) -> PathBuf {
     let full = repository("../shared").join(path);
-    if !full.exists() {
-        // Straight to stderr, because the test harness hides what `eprintln!` prints.
-        let _ = writeln!(std::io::stderr(), "skipped: ../shared/{path} is not present");
-        return None;
-    }
-    Some(full)
+    assert!(full.exists(), "../shared/{path} is not present");
+    full
 }
 
 /// The binary under test: the one that Cargo built, unless `CELLFIT` names another.

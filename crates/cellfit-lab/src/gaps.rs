@@ -67,3 +67,15 @@ pub fn bridge_gaps(series: &Series) -> Result<Bridged, Error> {
     }
     Ok(Bridged { series: bridged, logged, gaps, restored_ah })
 }
+
+impl Bridged {
+    /// What the user should be told, if a gap was bridged.
+    pub fn warning(&self) -> Option<String> {
+        let Self { gaps, restored_ah, .. } = self;
+        let place =
+            if *gaps == 1 { "a logging gap".into() } else { format!("{gaps} logging gaps") };
+        (*gaps > 0).then(|| {
+            format!("{restored_ah:.3} Ah that only the counter saw was put back in {place}")
+        })
+    }
+}

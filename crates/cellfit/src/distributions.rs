@@ -1,124 +1,121 @@
-//! Resistance distributions on the command line: the flags of their fit, and their results.
+//! What `ird` and `track` share: the options of a resistance distribution's fit, and its results.
 
-use std::path::Path;
-
-use anyhow::{Result, bail};
 use cellfit_fit::ird::{Fit, Method, SeriesResistance, Settings, Setup};
-use cellfit_sim::Model;
 use cellfit_tables::{Input, Provenance, Tables};
+use serde::{Deserialize, Deserializer, de};
+use serde_json::Value;
 
-use crate::tidy::{Csv, Field};
+use crate::frame::{Field, Frame};
+use crate::{Error, Result, options};
 
-#[derive(Clone, Copy, clap::ValueEnum)]
-enum MethodArg {
-    /// The quantiles of a Weibull distribution
-    Wd,
-    /// Free values, from a uniform start
-    Fd,
-    /// Free values, from the Weibull result
-    FdWi,
+/// How a resistance distribution is fitted. Each list has no value, one for all files, or one for
+/// each.
+#[derive(Debug, Clone, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct DistributionOptions {
+    /// How the distribution is searched for.
+    #[serde(deserialize_with = "method")]
+    pub method: Method,
+    /// The number of bunches.
+    pub bunches: usize,
+    /// The cell's capacity; fitted by default.
+    #[serde(alias = "capacity")]
+    pub capacity_ah: Option<f64>,
+    /// The largest step between neighbouring conductances; by default 3 times a bunch's mean.
+    #[serde(alias = "delta_g_max")]
+    pub delta_g_max_s: Option<f64>,
+    /// Smooths a free distribution's staircase: 1 is mild, 30 is strong.
+    pub smoothing: f64,
+    /// Holds bunches that the discharge hardly sees near the others; 0 is plain least squares.
+    pub restraint: f64,
+    /// The cell's temperature, in place of the file's.
+    #[serde(alias = "temperature", deserialize_with = "options::several")]
+    pub temperature_c: Vec<f64>,
+    /// The SOC at the start; by default 1, unless the rest voltage is clearly lower.
+    #[serde(deserialize_with = "options::several")]
+    pub soc: Vec<f64>,
+    /// A resistance outside the cell, such as a holder's.
+    #[serde(deserialize_with = "series_resistances")]
+    pub series_resistance: Vec<SeriesResistance>,
 }
 
-/// The flags of a distribution's fit.
-#[derive(clap::Args)]
-pub struct FitArgs {
-    /// How the distribution is searched for
-    #[arg(long, value_enum, default_value = "fd-wi")]
-    method: MethodArg,
-    /// The number of bunches
-    #[arg(long, value_name = "N", default_value_t = Settings::default().bunches)]
-    bunches: usize,
-    /// The cell's capacity [default: fitted]
-    #[arg(long = "capacity", value_name = "AH")]
-    capacity_ah: Option<f64>,
-    /// The largest step between neighbouring conductances [default: 3 times a bunch's mean]
-    #[arg(long = "delta-g-max", value_name = "SIEMENS")]
-    delta_g_max_s: Option<f64>,
-    /// Smooth a free distribution's staircase: 1 is mild, 30 is strong
-    #[arg(long, value_name = "WEIGHT", default_value_t = Settings::default().smoothing)]
-    smoothing: f64,
-    /// Hold bunches that the discharge hardly sees near the others; 0 is plain least squares
-    #[arg(long, value_name = "WEIGHT", default_value_t = Settings::default().restraint)]
-    restraint: f64,
-    /// The cell's temperature, for all files or for each: 25 or 5,25 [default: the file's]
-    #[arg(
-        long = "temperature",
-        value_name = "C",
-        value_delimiter = ',',
-        allow_hyphen_values = true
-    )]
-    temperatures_c: Vec<f64>,
-    /// The SOC at the start, for all files or for each [default: 1, unless the rest voltage is
-    /// clearly lower]
-    #[arg(long = "soc", value_name = "Z", value_delimiter = ',')]
-    socs: Vec<f64>,
-    /// A resistance outside the cell, such as a holder's, for all files or for each: ohms, or `fit`
-    #[arg(long = "series-resistance", value_name = "OHM|fit", value_delimiter = ',', value_parser = series)]
-    series_resistances: Vec<SeriesResistance>,
-}
-
-fn series(text: &str) -> Result<SeriesResistance> {
-    match (text, text.parse()) {
-        ("fit", _) => Ok(SeriesResistance::Fitted),
-        (_, Ok(ohm)) => Ok(SeriesResistance::Known(ohm)),
-        _ => bail!("expected a number of ohms or `fit`"),
+impl Default for DistributionOptions {
+    fn default() -> Self {
+        let Settings { method, bunches, capacity_ah, delta_g_max_s, smoothing, restraint, .. } =
+            Settings::default();
+        let (temperature_c, soc, series_resistance) = Default::default();
+        Self {
+            method,
+            bunches,
+            capacity_ah,
+            delta_g_max_s,
+            smoothing,
+            restraint,
+            temperature_c,
+            soc,
+            series_resistance,
+        }
     }
 }
 
-/// Ends the program as clap does on bad usage.
-pub fn bad_usage(cause: impl std::fmt::Display) -> ! {
-    clap::Error::raw(clap::error::ErrorKind::ValueValidation, format!("{cause}\n")).exit()
+fn method<'de, D: Deserializer<'de>>(from: D) -> Result<Method, D::Error> {
+    let methods =
+        [("wd", Method::Weibull), ("fd", Method::Free), ("fd-wi", Method::FreeFromWeibull)];
+    options::choose(&String::deserialize(from)?, &methods)
+}
+
+fn series_resistances<'de, D: Deserializer<'de>>(
+    from: D,
+) -> Result<Vec<SeriesResistance>, D::Error> {
+    let one = |value: &Value| match value.as_f64() {
+        Some(ohm) => Ok(SeriesResistance::Known(ohm)),
+        None if value == "fit" => Ok(SeriesResistance::Fitted),
+        None => Err(de::Error::custom("expected a number of ohms or `fit`")),
+    };
+    options::several::<_, Value>(from)?.iter().map(one).collect()
 }
 
 /// The value of a flag for the `file`-th of `files` files.
-fn for_file<T: Copy>(flag: &str, values: &[T], file: usize, files: usize) -> Option<T> {
+fn for_file<T: Copy>(flag: &str, values: &[T], file: usize, files: usize) -> Result<Option<T>> {
     match values {
-        [] | [_] => values.first().copied(),
-        _ if values.len() == files => Some(values[file]),
-        _ => bad_usage(format_args!(
+        [] | [_] => Ok(values.first().copied()),
+        _ if values.len() == files => Ok(Some(values[file])),
+        _ => Err(Error::option(format_args!(
             "{flag} has {} values for {files} files; give one for all, or one for each",
             values.len()
-        )),
+        ))),
     }
 }
 
-impl FitArgs {
-    pub fn settings(&self) -> Settings {
+impl DistributionOptions {
+    pub(crate) fn settings(&self) -> Result<Settings> {
         let mut settings = Settings::default();
-        settings.method = match self.method {
-            MethodArg::Wd => Method::Weibull,
-            MethodArg::Fd => Method::Free,
-            MethodArg::FdWi => Method::FreeFromWeibull,
-        };
+        settings.method = self.method;
         (settings.bunches, settings.capacity_ah) = (self.bunches, self.capacity_ah);
         (settings.delta_g_max_s, settings.smoothing) = (self.delta_g_max_s, self.smoothing);
         settings.restraint = self.restraint;
-        settings.validate().unwrap_or_else(|cause| bad_usage(cause));
-        settings
+        settings.validate().map_err(Error::option)?;
+        Ok(settings)
     }
 
-    /// What the flags say about each of `files` files.
-    pub fn setups(&self, files: usize) -> Vec<Setup> {
+    /// What the options say about each of `files` files.
+    pub(crate) fn setups(&self, files: usize) -> Result<Vec<Setup>> {
         let setup = |file| {
             let mut setup = Setup::default();
-            setup.soc = for_file("--soc", &self.socs, file, files);
-            setup.temperature_c = for_file("--temperature", &self.temperatures_c, file, files);
-            let given = for_file("--series-resistance", &self.series_resistances, file, files);
+            setup.soc = for_file("--soc", &self.soc, file, files)?;
+            setup.temperature_c = for_file("--temperature", &self.temperature_c, file, files)?;
+            let given = for_file("--series-resistance", &self.series_resistance, file, files)?;
             setup.series_resistance = given.unwrap_or(setup.series_resistance);
-            setup.validate().unwrap_or_else(|cause| bad_usage(cause));
-            setup
+            setup.validate().map_err(Error::option)?;
+            Ok(setup)
         };
         (0..files).map(setup).collect()
     }
 }
 
-/// The text of the table file that `fit` gives, which names `inputs` as its sources.
-pub fn table_file(
-    base: &Tables,
-    fit: &Fit,
-    settings: &Settings,
-    inputs: Vec<Input>,
-) -> Result<String> {
+/// The tables that `fit` gives, which name `inputs` as their sources.
+pub fn tables(base: &Tables, fit: &Fit, settings: &Settings, inputs: Vec<Input>) -> Result<Tables> {
     let mut provenance = Provenance::default();
     provenance.generator = concat!("cellfit ", env!("CARGO_PKG_VERSION")).into();
     provenance.inputs = inputs;
@@ -135,40 +132,17 @@ pub fn table_file(
     }
     let mut tables = fit.tables(base)?;
     tables.provenance = Some(provenance);
-    Ok(tables.to_json()?)
+    Ok(tables)
 }
 
-/// The provenance entry of the tables that a distribution was fitted against.
-pub fn base_input(path: &Path) -> Result<Input> {
-    crate::files::input(path, &path.file_name().unwrap_or_default().to_string_lossy(), "tables")
-}
-
-/// The columns that [`write_bunches`] puts after the leading ones.
+/// The columns that [`add_bunches`] puts after the leading ones.
 pub const BUNCH_COLUMNS: [&str; 5] =
     ["bunch", "r_hf_ohm", "r_hf_ohm_low", "r_hf_ohm_high", "outlier"];
 
-/// Writes a row for each bunch.
-pub fn write_bunches(csv: &mut Csv, leading: &[&dyn Field], fit: &Fit) -> Result<()> {
-    (1..).zip(&fit.r_hf_ohm).try_for_each(|(bunch, r): (usize, _)| {
+/// Adds a row for each bunch.
+pub fn add_bunches(frame: &mut Frame, leading: &[&dyn Field], fit: &Fit) {
+    for (bunch, r) in (1_usize..).zip(&fit.r_hf_ohm) {
         let outlier = fit.metrics.outliers.bunches.contains(&bunch);
-        csv.row(&[leading, &[&bunch, &r.value, &r.low, &r.high, &outlier]].concat())
-    })
-}
-
-/// The headers of a simulation's columns for each bunch.
-pub fn bunch_headers(model: &dyn Model) -> Vec<String> {
-    let count = model.bunches().len();
-    if count == 0 {
-        bad_usage("--per-bunch needs --model multibunch");
+        frame.row(&[leading, &[&bunch, &r.value, &r.low, &r.high, &outlier]].concat());
     }
-    let columns = |quantity| (1..=count).map(move |bunch| format!("Bunch {bunch} {quantity}"));
-    columns("Current / A").chain(columns("SOC / 1")).collect()
-}
-
-/// A simulation's row, followed by the columns of [`bunch_headers`].
-pub fn with_bunches(row: &[f64], model: &dyn Model) -> Vec<f64> {
-    let bunches = model.bunches();
-    let own =
-        bunches.iter().map(|bunch| bunch.current_a).chain(bunches.iter().map(|bunch| bunch.soc));
-    row.iter().copied().chain(own).collect()
 }

@@ -2,33 +2,26 @@
 
 use std::path::{Component, Path, PathBuf};
 
-use anyhow::Result;
 use cellfit_export::{Cost, Export, Options, Target};
-use cellfit_tables::{Input, Tables};
 
-use crate::files::Outputs;
-use crate::{sheets, terminal};
+use crate::outputs::Outputs;
+use crate::{Result, TableFile, sheets};
 
-/// Stages the export of `tables` in `folder`, shows its warnings, and gives it.
-pub fn stage(
-    outputs: &mut Outputs,
-    folder: &Path,
-    (tables, source): (&Tables, &Input),
-    target: Target,
-    options: &Options,
-) -> Result<Export> {
+/// Exports `tables`, with the C compiler that `CC` names unless the options name one.
+pub fn make(tables: &TableFile, target: Target, options: &Options) -> Result<Export> {
     let mut options = options.clone();
-    options.c_compiler = std::env::var("CC").ok().filter(|compiler| !compiler.trim().is_empty());
-    let export = cellfit_export::export(tables, source, target, &options)?;
+    let from_environment = std::env::var("CC").ok().filter(|compiler| !compiler.trim().is_empty());
+    options.c_compiler = options.c_compiler.or(from_environment);
+    Ok(cellfit_export::export(tables, tables.input(), target, &options)?)
+}
+
+/// Stages an export's files in `folder`.
+pub fn stage(outputs: &mut Outputs, folder: &Path, export: &Export, target: Target) -> Result<()> {
     retire_earlier(outputs, folder, target);
     if matches!(target, Target::Csv | Target::Parquet) {
         sheets::write(outputs, folder, &export.tables, target.name())?;
     }
-    for file in &export.files {
-        outputs.write(folder.join(&file.path), &file.bytes)?;
-    }
-    export.warnings.iter().for_each(terminal::warn);
-    Ok(export)
+    export.files.iter().try_for_each(|file| outputs.write(folder.join(&file.path), &file.bytes))
 }
 
 /// An earlier export to the same target may have had more files, which must not pass for this
@@ -49,13 +42,8 @@ fn retire_earlier(outputs: &mut Outputs, folder: &Path, target: Target) {
     }
 }
 
-/// Where an export is, and what it lost.
-pub fn account(export: &Export, folder: &Path) -> String {
-    format!("Exported to {}\n{}", folder.display(), losses(export))
-}
-
 /// A table of what was changed and what that costs, or a line to say that nothing was.
-fn losses(export: &Export) -> String {
+pub fn losses(export: &Export) -> String {
     if export.losses.is_empty() {
         return "Nothing was lost: the export holds the whole model.".into();
     }

@@ -1,110 +1,108 @@
-//! Reading table files, and writing results so that nothing is lost.
+//! A job's inputs: table files, checksums, and the warnings of reading.
 
-use std::fs::{self, File};
-use std::io::{BufWriter, Write};
+use std::fs;
+use std::ops::Deref;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use anyhow::{Context, Result, bail};
+use cellfit_ingest::{Reading, Source};
 use cellfit_tables::{Input, Tables};
 use sha2::{Digest, Sha256};
-use tempfile::TempPath;
 
-/// Reads a text file that a person may have saved.
-pub fn read_text(path: &Path) -> Result<String> {
-    Ok(cellfit_ingest::read_text(path)?)
+use crate::Result;
+use crate::error::Context;
+use crate::outputs::Outputs;
+
+/// Tables, and the file that they are known by. Clones share the tables.
+#[derive(Debug, Clone)]
+pub struct TableFile {
+    tables: Arc<Tables>,
+    source: Source,
+    input: Input,
+    real_path: Option<PathBuf>,
 }
 
-/// Reads and validates a table file.
-pub fn read_tables(path: &Path) -> Result<Tables> {
-    Tables::from_json(&read_text(path)?).with_context(|| path.display().to_string())
+impl TableFile {
+    /// Reads and validates a table file.
+    pub fn load(source: impl Into<Source>) -> Result<Self> {
+        let source = source.into();
+        let tables = Arc::new(Tables::from_json(&read_text(&source)?).context(&source)?);
+        let input = input(&source, &file_name(source.path()), "tables")?;
+        let real_path = real_paths([&source]).pop();
+        Ok(Self { tables, source, input, real_path })
+    }
+
+    /// Tables in memory. Every job gives for them what it gives for the file `name` that
+    /// [`save`](Self::save) would write.
+    pub fn new(name: &str, tables: &Tables) -> Result<Self> {
+        Self::load(Source::in_memory(name, tables.to_json()?.into_bytes()))
+    }
+
+    /// Writes the table file, and gives what the user should be told about an earlier one.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<Vec<String>> {
+        let mut outputs = Outputs::sparing(&[]);
+        outputs.write(path, self.tables.to_json()?)?;
+        outputs.commit()
+    }
+
+    /// Where the tables came from.
+    pub fn source(&self) -> &Source {
+        &self.source
+    }
+
+    /// The entry by which a result's provenance names this file.
+    pub(crate) fn input(&self) -> &Input {
+        &self.input
+    }
+
+    /// As [`real_paths`], for this file and others.
+    pub(crate) fn real_paths_with<'a>(
+        &self,
+        others: impl IntoIterator<Item = &'a Source>,
+    ) -> Vec<PathBuf> {
+        real_paths(others).into_iter().chain(self.real_path.clone()).collect()
+    }
 }
 
-/// The provenance entry of the file at `path`, which results call `name`.
-pub fn input(path: &Path, name: &str, kind: &str) -> Result<Input> {
-    let bytes = fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
-    Ok(input_of(&bytes, name, kind))
+impl Deref for TableFile {
+    type Target = Tables;
+
+    fn deref(&self) -> &Tables {
+        &self.tables
+    }
 }
 
-/// As [`input`], from the file's content.
-pub fn input_of(bytes: &[u8], name: &str, kind: &str) -> Input {
-    let sha256 = Sha256::digest(bytes).iter().map(|byte| format!("{byte:02x}")).collect();
-    Input::new(name.into(), kind.into(), sha256)
+/// Where files really are, whatever the working folder is by the time that results are written.
+pub(crate) fn real_paths<'a>(sources: impl IntoIterator<Item = &'a Source>) -> Vec<PathBuf> {
+    sources.into_iter().filter_map(|source| fs::canonicalize(source.file()?).ok()).collect()
 }
 
-/// A command's result files. Each is written beside its place and all are moved there by
-/// [`commit`](Self::commit), so a command that fails leaves earlier results whole.
-pub struct Outputs {
-    inputs: Vec<PathBuf>,
-    staged: Vec<(TempPath, PathBuf)>,
-    retired: Vec<PathBuf>,
+pub(crate) fn file_name(path: &Path) -> String {
+    path.file_name().unwrap_or_default().to_string_lossy().into_owned()
 }
 
-impl Outputs {
-    /// Outputs that refuse to replace any of `inputs`.
-    pub fn sparing<P: AsRef<Path>>(inputs: impl IntoIterator<Item = P>) -> Self {
-        let inputs = inputs.into_iter().filter_map(|path| fs::canonicalize(path).ok()).collect();
-        Self { inputs, staged: Vec::new(), retired: Vec::new() }
+/// Reads text that a person may have saved.
+pub(crate) fn read_text(source: &Source) -> Result<String> {
+    match source.bytes() {
+        Some(bytes) => Ok(cellfit_ingest::decode_text(bytes)),
+        None => Ok(cellfit_ingest::read_text(source.path())?),
     }
+}
 
-    /// Stages a file with the given content.
-    pub fn write(&mut self, path: impl AsRef<Path>, content: impl AsRef<[u8]>) -> Result<()> {
-        let path = path.as_ref();
-        let mut file = self.create(path)?;
-        let written = file.write_all(content.as_ref()).and_then(|()| file.flush());
-        written.with_context(|| format!("cannot write {}", path.display()))
-    }
+/// The provenance entry of a source, which results call `name`.
+pub(crate) fn input(source: &Source, name: &str, kind: &str) -> Result<Input> {
+    let digest = match source.bytes() {
+        Some(bytes) => Sha256::digest(bytes),
+        None => Sha256::digest(
+            fs::read(source.path()).with_context(|| format!("cannot read {source}"))?,
+        ),
+    };
+    let sha256 = digest.iter().map(|byte| format!("{byte:02x}")).collect();
+    Ok(Input::new(name.into(), kind.into(), sha256))
+}
 
-    /// Stages a JSON file.
-    pub fn write_json(
-        &mut self,
-        path: impl AsRef<Path>,
-        value: &impl serde::Serialize,
-    ) -> Result<()> {
-        self.write(path, serde_json::to_string_pretty(value)? + "\n")
-    }
-
-    /// Stages a file to stream into. Flush it before the commit.
-    pub fn create(&mut self, path: impl AsRef<Path>) -> Result<BufWriter<File>> {
-        let path = path.as_ref();
-        if self.is_input(path) {
-            bail!("{} is an input and would be overwritten; give -o another place", path.display());
-        }
-        if fs::metadata(path).is_ok_and(|existing| !existing.is_file()) {
-            bail!("{} exists and is not a plain file; give -o another place", path.display());
-        }
-        let folder = path.parent().filter(|folder| folder != &"").unwrap_or(Path::new("."));
-        let staged = fs::create_dir_all(folder).and_then(|()| {
-            tempfile::Builder::new()
-                .prefix(".cellfit-")
-                .make_in(folder, |path| File::create_new(path))
-        });
-        let cause =
-            || format!("cannot write {}; give -o a folder that you may write to", path.display());
-        let (file, temporary) = staged.with_context(cause)?.into_parts();
-        self.staged.push((temporary, path.to_owned()));
-        Ok(BufWriter::with_capacity(1 << 16, file))
-    }
-
-    /// Marks an earlier result for removal, unless it is an input or is written anew.
-    pub fn retire(&mut self, path: PathBuf) {
-        if !self.is_input(&path) {
-            self.retired.push(path);
-        }
-    }
-
-    fn is_input(&self, path: &Path) -> bool {
-        fs::canonicalize(path).is_ok_and(|real| self.inputs.contains(&real))
-    }
-
-    /// Moves every staged file into its place.
-    pub fn commit(mut self) -> Result<()> {
-        self.retired.retain(|path| path.is_file() && self.staged.iter().all(|new| new.1 != *path));
-        for (temporary, path) in self.staged {
-            temporary.persist(&path).with_context(|| format!("cannot write {}", path.display()))?;
-        }
-        for path in self.retired {
-            fs::remove_file(&path).with_context(|| format!("cannot remove {}", path.display()))?;
-        }
-        Ok(())
-    }
+/// A reading's data. Its warnings join `warnings`, under the source's name.
+pub(crate) fn warned<T>(source: &Source, reading: Reading<T>, warnings: &mut Vec<String>) -> T {
+    warnings.extend(reading.warnings.iter().map(|warning| format!("{source}: {warning}")));
+    reading.data
 }

@@ -1,24 +1,36 @@
 //! TOML files that people write: errors name the line, and an unknown key the nearest known one.
 
 use std::ops::Range;
-use std::path::{Path, PathBuf};
 
-use anyhow::{Result, anyhow};
+use cellfit_ingest::Source;
+use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use toml::Spanned;
 use toml::de::{DeTable, Deserializer};
 
-use crate::files;
+use crate::{Error, Result, files};
 
 /// A TOML file's text.
 pub struct TomlFile {
-    path: PathBuf,
+    name: String,
     text: String,
+    /// Whether the text was made from a value, so that nobody has seen its lines.
+    generated: bool,
 }
 
 impl TomlFile {
-    pub fn read(path: &Path) -> Result<Self> {
-        Ok(Self { path: path.to_owned(), text: files::read_text(path)? })
+    pub fn read(source: &Source) -> Result<Self> {
+        Ok(Self { name: source.to_string(), text: files::read_text(source)?, generated: false })
+    }
+
+    /// The file that would hold `keys`, which messages call `name`.
+    pub fn of(name: &str, keys: &serde_json::Value) -> Result<Self> {
+        let table = toml::Table::deserialize(keys).map_err(|error| Error::input(error).at(name))?;
+        Ok(Self { name: name.into(), text: table.to_string(), generated: true })
+    }
+
+    pub fn name(&self) -> &str {
+        &self.name
     }
 
     /// The top-level table.
@@ -47,13 +59,23 @@ impl TomlFile {
     }
 
     /// An error about some bytes of this file.
-    pub fn fault(&self, span: Range<usize>, cause: impl std::fmt::Display) -> anyhow::Error {
-        anyhow!("{}: {cause}", self.place(&span))
+    pub fn fault(&self, span: Range<usize>, cause: impl std::fmt::Display) -> Error {
+        Error::input(cause).at(self.place(&span))
     }
 
     /// The file and the line where some bytes of it begin.
     pub fn place(&self, span: &Range<usize>) -> String {
-        format!("{}, line {}", self.path.display(), self.line_at(span.start).0)
+        let (number, line) = self.line_at(span.start);
+        if !self.generated {
+            return format!("{}, line {number}", self.name);
+        }
+        match line.strip_prefix("[[").and_then(|rest| rest.strip_suffix("]]")) {
+            Some(list) => {
+                let count = self.text.lines().take(number).filter(|&other| other == line).count();
+                format!("{}, {list} {count}", self.name)
+            }
+            None => format!("{}, at `{line}`", self.name),
+        }
     }
 
     /// The number and the text of the line that holds a byte.

@@ -136,12 +136,7 @@ pub fn validate(
         (None, _) => given_c(first),
     };
     let mut warnings = warnings(series, conditions, &start, &runner);
-    warnings.extend(bridged.iter().map(|bridged| {
-        format!(
-            "{:.3} Ah that only the counter saw was put back in {} logging gap(s)",
-            bridged.restored_ah, bridged.gaps
-        )
-    }));
+    warnings.extend(bridged.iter().filter_map(|bridged| bridged.warning()));
     Ok(Validation {
         file: file.to_owned(),
         model: conditions.model,

@@ -2,15 +2,16 @@
 
 use std::ops::Range;
 
-use anyhow::Result;
 use cellfit_export::{Options, Target};
 use serde::Deserialize;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
+use crate::Result;
 use crate::toml_file::TomlFile;
 
 /// One `[[export]]`.
+#[derive(Debug, Clone)]
 pub struct Export {
     pub target: Target,
     /// Its folder's name below `export/`.

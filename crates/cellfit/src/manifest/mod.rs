@@ -4,41 +4,57 @@ mod exports;
 mod patterns;
 
 use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use anyhow::{Result, bail};
 use cellfit_fit::characterize::Settings;
-use cellfit_ingest::ReadOptions;
+use cellfit_ingest::{ReadOptions, Source};
 use cellfit_tables::CellInfo;
 use serde::{Deserialize, Serialize};
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
+use crate::Result;
+use crate::error::bail;
 use crate::toml_file::TomlFile;
 pub use exports::Export;
-pub use patterns::{Names, resolved};
+pub use patterns::{Names, expand_pattern, resolved};
 
 /// Set points beyond these are not in °C.
 const AMBIENT_C: Range<f64> = -100.0..200.0;
 
-/// A manifest whose files have been found.
+/// A cell's ratings, its tests with their files found, and the fit's settings.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
 pub struct Manifest {
+    /// The ratings.
     pub cell: CellInfo,
+    /// The tests, in any order.
     pub tests: Vec<Test>,
+    /// The `[fit]` section.
     pub settings: Settings,
-    pub exports: Vec<Export>,
+    pub(crate) exports: Vec<Export>,
+    /// The manifest's own file.
+    pub(crate) source: Source,
 }
 
 /// What a test is for.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize, Serialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Deserialize, Serialize)]
 #[serde(rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum Kind {
+    /// HPPC or GITT.
     Pulse,
+    /// A slow discharge, charge or both.
     Ocv,
+    /// A constant-current discharge.
     Discharge,
+    /// A drive cycle or another changing load.
     Dynamic,
+    /// Impedance spectra.
     Eis,
+    /// A load that warms the cell, for the thermal model.
     Thermal,
+    /// A record to score the tables on, which never reaches the fit.
     Validation,
 }
 
@@ -50,21 +66,26 @@ impl Kind {
 }
 
 /// One `[[test]]`. It serializes to what decides how its files are read and used.
-#[derive(Serialize)]
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
 pub struct Test {
+    /// What it is for.
     pub kind: Kind,
+    /// Its files, or data in memory.
     #[serde(skip)]
-    pub files: Vec<PathBuf>,
+    pub files: Vec<Source>,
+    /// The chamber's set point. A measured temperature takes precedence.
     pub ambient_c: Option<f64>,
     /// None, one for all, or one for each record or spectrum.
     pub initial_soc: Vec<f64>,
     /// Whether the files are consecutive parts of one record.
     pub join: bool,
+    /// How to read the files.
     #[serde(flatten)]
     pub reading: ReadOptions,
     /// The manifest and the line, for messages.
     #[serde(skip)]
-    pub place: String,
+    pub(crate) place: String,
 }
 
 #[derive(Deserialize)]
@@ -115,17 +136,46 @@ impl<T> Several<T> {
 }
 
 impl Manifest {
-    pub fn read(path: &Path) -> Result<Self> {
+    /// Reads a manifest, and finds its files from its folder.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
         if path.is_dir() {
             let folder = path.display();
             bail!(
                 "{folder} is a folder; write its manifest with `cellfit init {folder} -o cell.toml`"
             );
         }
-        let file = TomlFile::read(path)?;
+        let finder = Finder { folder: path.parent().unwrap_or(Path::new("")), data: &[] };
+        Self::parse(&TomlFile::read(&path.into())?, path.into(), &finder)
+    }
+
+    /// A manifest from the keys that its file would have. An entry of `files` is the name of one
+    /// of `data`, or else a pattern from the working folder.
+    pub fn from_keys(keys: &serde_json::Value, data: &[Source]) -> Result<Self> {
+        let file = TomlFile::of("the manifest", keys)?;
+        let source = Source::in_memory(file.name(), Vec::new());
+        Self::parse(&file, source, &Finder { folder: Path::new(""), data })
+    }
+
+    /// The files of all tests.
+    pub(crate) fn sources(&self) -> impl Iterator<Item = &Source> {
+        self.tests.iter().flat_map(|test| &test.files)
+    }
+
+    /// The tests that are not for validation.
+    pub(crate) fn fitted_tests(&self) -> impl Iterator<Item = &Test> {
+        self.tests.iter().filter(|test| test.kind != Kind::Validation)
+    }
+
+    /// What results call their files.
+    pub(crate) fn fitted_names(&self) -> Names {
+        Names::among(self.fitted_tests().flat_map(|test| &test.files))
+    }
+
+    fn parse(file: &TomlFile, source: Source, finder: &Finder) -> Result<Self> {
         let mut root = file.root()?;
         let tests = root.get_mut().remove("test");
-        let exports = exports::parse(&file, root.get_mut().remove("export").as_ref())?;
+        let exports = exports::parse(file, root.get_mut().remove("export").as_ref())?;
         let TopKeys { cell: keys, fit: settings } = file.parse(root, &["test", "export"])?;
         let (span, keys) = (keys.span(), keys.into_inner());
         let limits_v = [keys.voltage_min_v, keys.voltage_max_v];
@@ -134,14 +184,13 @@ impl Manifest {
         cell.validate().map_err(|error| file.fault(span, error))?;
 
         let Some(tests) = tests else {
-            bail!("{} has no test; add a [[test]] with a kind and files", path.display());
+            bail!("{source} has no test; add a [[test]] with a kind and files");
         };
         let misspelt =
             || file.fault(tests.span(), "start each test with [[test]], in two brackets");
-        let folder = path.parent().unwrap_or(Path::new(""));
         let test = |entry: &Spanned<DeValue>| {
             let table = entry.get_ref().as_table().ok_or_else(misspelt)?;
-            Test::parse(&file, folder, entry.span(), table.clone())
+            Test::parse(file, finder, entry.span(), table.clone())
         };
         let entries = tests.get_ref().as_array().ok_or_else(misspelt)?;
         Ok(Self {
@@ -149,7 +198,23 @@ impl Manifest {
             tests: entries.iter().map(test).collect::<Result<_>>()?,
             settings,
             exports,
+            source,
         })
+    }
+}
+
+/// Where the entries of `files` are looked for.
+struct Finder<'a> {
+    folder: &'a Path,
+    data: &'a [Source],
+}
+
+impl Finder<'_> {
+    fn find(&self, pattern: &str) -> Result<Vec<Source>> {
+        match self.data.iter().find(|source| source.path() == pattern) {
+            Some(source) => Ok(vec![source.clone()]),
+            None => Ok(patterns::find(self.folder, pattern)?.iter().map(Source::from).collect()),
+        }
     }
 }
 
@@ -161,7 +226,7 @@ fn split<'a>(span: Range<usize>, table: DeTable<'a>, keys: &[&str]) -> [Spanned<
 }
 
 impl Test {
-    fn parse(file: &TomlFile, folder: &Path, span: Range<usize>, table: DeTable) -> Result<Self> {
+    fn parse(file: &TomlFile, finder: &Finder, span: Range<usize>, table: DeTable) -> Result<Self> {
         let [own, rest] = split(span.clone(), table, &TEST_KEYS);
         let reading = file.parse(rest, &TEST_KEYS)?;
         let TestKeys { kind, files: listed, ambient_c, initial_soc, join } =
@@ -182,10 +247,10 @@ impl Test {
         }
         let mut files = Vec::new();
         for pattern in listed.get_ref().as_slice() {
-            let found = patterns::find(folder, pattern);
-            for path in found.map_err(|error| file.fault(listed.span(), format!("{error:#}")))? {
-                if !files.contains(&path) {
-                    files.push(path);
+            let found = finder.find(pattern);
+            for source in found.map_err(|error| file.fault(listed.span(), error))? {
+                if !files.contains(&source) {
+                    files.push(source);
                 }
             }
         }

@@ -6,10 +6,21 @@
 use std::fs;
 use std::path::{Component, Path, PathBuf};
 
-use anyhow::{Context, Result, bail};
+use cellfit_ingest::Source;
 use glob::{MatchOptions, Pattern};
 
+use crate::Result;
+use crate::error::{Context, bail};
+use crate::files::file_name;
 use crate::toml_file::nearest;
+
+/// The files that a pattern such as `cycle_*.csv` matches, as a manifest's would, for callers whose
+/// shell leaves patterns alone. A path that exists, or that matches nothing, stands for itself.
+pub fn expand_pattern(path: &Path) -> Vec<PathBuf> {
+    let pattern = path.to_str().filter(|text| text.contains(['*', '?', '[']) && !path.exists());
+    let found = pattern.and_then(|pattern| find(Path::new(""), pattern).ok());
+    found.unwrap_or_else(|| vec![path.to_owned()])
+}
 
 /// The files that `pattern` matches from `folder`, with numbers in their names in order.
 pub fn find(folder: &Path, pattern: &str) -> Result<Vec<PathBuf>> {
@@ -78,10 +89,6 @@ fn entries(folder: &Path) -> Result<Vec<PathBuf>> {
     listed.with_context(|| format!("cannot list the folder {}", here(folder).display()))
 }
 
-fn file_name(path: &Path) -> String {
-    path.file_name().unwrap_or_default().to_string_lossy().into_owned()
-}
-
 /// Says where a pattern stopped matching.
 fn dead_end(parents: &[PathBuf], part: &str) -> String {
     let [parent] = parents else {
@@ -114,15 +121,17 @@ fn counting_order(name: &str) -> Vec<u8> {
 pub struct Names(PathBuf);
 
 impl Names {
-    pub fn among<'a>(files: impl IntoIterator<Item = &'a PathBuf>) -> Self {
-        let folders = files.into_iter().map(|file| resolved(&file.join("..")));
+    pub fn among<'a>(sources: impl IntoIterator<Item = &'a Source>) -> Self {
+        let folders =
+            sources.into_iter().filter_map(Source::file).map(|file| resolved(&file.join("..")));
         let shared = folders.reduce(|a, b| {
             a.components().zip(b.components()).take_while(|(a, b)| a == b).map(|p| p.0).collect()
         });
         Self(shared.unwrap_or_default())
     }
 
-    pub fn of(&self, file: &Path) -> String {
+    pub fn of(&self, source: &Source) -> String {
+        let Some(file) = source.file() else { return source.to_string() };
         let full = resolved(file);
         let parts = full.strip_prefix(&self.0).unwrap_or(&full).iter();
         parts.map(|part| part.to_string_lossy()).collect::<Vec<_>>().join("/")
@@ -155,7 +164,11 @@ mod tests {
         }
         let found = |pattern: &str| -> Result<String> {
             let names = Names(top.clone());
-            Ok(find(&top, pattern)?.iter().map(|f| names.of(f)).collect::<Vec<_>>().join(";"))
+            Ok(find(&top, pattern)?
+                .iter()
+                .map(|f| names.of(&f.into()))
+                .collect::<Vec<_>>()
+                .join(";"))
         };
         assert_eq!(found("25 */*.csv")?, "25 C/p2.csv;25 C/p10.csv");
         assert_eq!(found("25 C\\p[12].csv")?, "25 C/p2.csv");

@@ -1,0 +1,69 @@
+//! `cellfit eis`.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use cellfit::{EisOptions, Outcome};
+use cellfit_fit::eis::Circuit;
+
+use super::reading::{ReadArgs, sources};
+use super::terminal;
+
+const EXAMPLES: &str = "Examples:
+  cellfit eis spectra/ -o out
+  cellfit eis */EIS/*.csv --capacity 2.9 --same-circuit -o out
+  cellfit eis cold.mpr warm.mpr --temperature 0,25 --soc 0.5 -o out
+  cellfit eis sweep.DTA --circuit 'L0-R0-p(R1,CPE1)-p(R2-Wo1,CPE2)' -o out
+  cellfit eis multisine.csv -o out";
+
+/// Test, deconvolve and fit impedance spectra, with no starting values
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// Spectra, time records of a periodic current, or folders of them
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// The folder for spectra.csv, points.csv, the other tables and report.html
+    #[arg(short, long, value_name = "DIR")]
+    output: Option<PathBuf>,
+    /// The circuit, of R, C, L, CPE, W, Wo and Ws in series (-) and p(,) [default: chosen for each spectrum]
+    #[arg(long)]
+    circuit: Option<Circuit>,
+    /// Choose one circuit for all spectra, so that its parameters can be compared
+    #[arg(long, conflicts_with = "circuit")]
+    same_circuit: bool,
+    /// The SOC, as a fraction: one for all, one for each file or one for each spectrum
+    #[arg(long, value_name = "Z,...", value_delimiter = ',')]
+    soc: Vec<f64>,
+    /// Work the SOC out from this capacity and the files' A·h counter, which is 0 when full
+    #[arg(long, value_name = "AH", conflicts_with = "soc")]
+    capacity: Option<f64>,
+    /// The temperature in °C, whatever the files say: one for all, for each file or each spectrum
+    #[arg(long, value_name = "C,...", value_delimiter = ',')]
+    #[arg(allow_hyphen_values = true)]
+    temperature: Vec<f64>,
+    /// Leave out points below this frequency
+    #[arg(long, value_name = "HZ")]
+    min_frequency: Option<f64>,
+    /// Leave out points above this frequency
+    #[arg(long, value_name = "HZ")]
+    max_frequency: Option<f64>,
+    #[command(flatten)]
+    read: ReadArgs,
+}
+
+pub fn run(args: Args) -> Result<()> {
+    let mut options = EisOptions::default();
+    (options.circuit, options.same_circuit) = (args.circuit, args.same_circuit);
+    (options.soc, options.capacity_ah) = (args.soc, args.capacity);
+    options.temperature_c = args.temperature;
+    options.min_frequency_hz = args.min_frequency;
+    options.max_frequency_hz = args.max_frequency;
+    options.read = args.read.options();
+    let result = cellfit::eis(&sources(&args.files), &options, &terminal::progress())?;
+    if args.output.is_some() {
+        return terminal::deliver(&result, args.output.as_deref());
+    }
+    result.warnings().iter().for_each(terminal::warn);
+    terminal::print(format_args!("{result:#}"))
+}

@@ -1,0 +1,62 @@
+//! `cellfit export`.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use cellfit::{ExportOptions, Outcome, TableFile, Target};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+
+use super::terminal;
+
+/// Write a table file for another simulator, or as tidy tables
+///
+/// Says what the target cannot hold, and what that costs in mV on a reference profile.
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  cellfit export out/tables.json --to pybamm -o pybamm
+  cellfit export out/tables.json --to c --branches 2 --max-error 5 -o bms
+  cellfit export out/tables.json --to csv --temperature-grid 0,25,40 --current-grid -2.9 -o sheets")]
+pub struct Args {
+    /// The table file
+    tables: PathBuf,
+    /// The simulator or format
+    #[arg(long, value_name = "TARGET", ignore_case = true,
+          value_parser = PossibleValuesParser::new(Target::names()).try_map(|name| name.parse::<Target>()))]
+    to: Target,
+    /// The folder to write to
+    #[arg(short, long, value_name = "DIR")]
+    output: PathBuf,
+    /// Keep at most this many RC branches
+    #[arg(long, value_name = "N")]
+    branches: Option<usize>,
+    /// SOC breakpoints, as fractions: 0,0.1,0.5,1
+    #[arg(long, value_name = "LIST", value_delimiter = ',', allow_hyphen_values = true)]
+    soc_grid: Option<Vec<f64>>,
+    /// SOC breakpoints of the OCV alone [default: --soc-grid]
+    #[arg(long, value_name = "LIST", value_delimiter = ',', allow_hyphen_values = true)]
+    ocv_grid: Option<Vec<f64>>,
+    /// Temperature breakpoints in °C; a single one removes the axis
+    #[arg(long, value_name = "LIST", value_delimiter = ',', allow_hyphen_values = true)]
+    temperature_grid: Option<Vec<f64>>,
+    /// Current breakpoints in A, positive on charge; a single one removes the axis
+    #[arg(long, value_name = "LIST", value_delimiter = ',', allow_hyphen_values = true)]
+    current_grid: Option<Vec<f64>>,
+    /// Remove breakpoints for as long as the voltage changes by no more than this many mV
+    #[arg(long, value_name = "MV", allow_negative_numbers = true)]
+    max_error: Option<f64>,
+}
+
+pub fn run(args: Args) -> Result<()> {
+    let mut options = ExportOptions::default();
+    options.branches = args.branches;
+    options.soc_grid = args.soc_grid;
+    options.ocv_grid = args.ocv_grid;
+    options.temperature_grid_c = args.temperature_grid;
+    options.current_grid_a = args.current_grid;
+    options.max_error_mv = args.max_error;
+    let result = cellfit::export(&TableFile::load(args.tables)?, args.to, &options)?;
+    result.warnings().iter().for_each(terminal::warn);
+    terminal::write(&result, &args.output)?;
+    terminal::print(format_args!("Exported to {}\n{result}", args.output.display()))
+}

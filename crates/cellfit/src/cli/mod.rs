@@ -1,0 +1,98 @@
+//! The command line: flags in, text out. The Python package's `cellfit` command is this module too.
+
+mod completions;
+mod convert;
+mod demo;
+mod distributions;
+mod eis;
+mod export;
+mod fit;
+mod import;
+mod init;
+mod inspect;
+mod ird;
+mod pack;
+mod reading;
+mod running;
+mod simulate;
+mod terminal;
+mod track;
+mod validate;
+
+use std::ffi::OsString;
+
+use cellfit::ErrorKind;
+use clap::Parser;
+
+const SUCCESS: u8 = 0;
+const FAILURE: u8 = 1;
+const BAD_USAGE: u8 = 2;
+
+/// Turns a battery lab's files into a cell model that others can run.
+#[derive(Parser)]
+#[command(name = "cellfit", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    Inspect(inspect::Args),
+    Convert(convert::Args),
+    Init(init::Args),
+    Fit(fit::Args),
+    Simulate(simulate::Args),
+    Validate(validate::Args),
+    Eis(eis::Args),
+    Ird(ird::Args),
+    Track(track::Args),
+    Pack(pack::Args),
+    Export(export::Args),
+    Import(import::Args),
+    Demo(demo::Args),
+    Completions(completions::Args),
+}
+
+impl Command {
+    fn run(self) -> anyhow::Result<()> {
+        match self {
+            Self::Inspect(args) => inspect::run(args),
+            Self::Convert(args) => convert::run(args),
+            Self::Init(args) => init::run(args),
+            Self::Fit(args) => fit::run(args),
+            Self::Simulate(args) => simulate::run(args),
+            Self::Validate(args) => validate::run(args),
+            Self::Eis(args) => eis::run(args),
+            Self::Ird(args) => ird::run(args),
+            Self::Track(args) => track::run(args),
+            Self::Pack(args) => pack::run(args),
+            Self::Export(args) => export::run(args),
+            Self::Import(args) => import::run(args),
+            Self::Demo(args) => demo::run(args),
+            Self::Completions(args) => completions::run(args),
+        }
+    }
+}
+
+/// Runs a command line, whose first word is the program's name, and gives the exit code.
+pub fn main(words: impl IntoIterator<Item = OsString>) -> u8 {
+    match Cli::try_parse_from(words).map(|cli| cli.command.run()) {
+        Ok(Ok(())) => SUCCESS,
+        Ok(Err(error)) => report(&error),
+        Err(usage) => {
+            let _ = usage.print();
+            if usage.use_stderr() { BAD_USAGE } else { SUCCESS }
+        }
+    }
+}
+
+fn report(error: &anyhow::Error) -> u8 {
+    let failed = error.downcast_ref::<cellfit::Error>();
+    failed.iter().flat_map(|job| job.warnings()).for_each(terminal::warn);
+    terminal::note(format_args!("error: {error:#}"));
+    match failed.map(cellfit::Error::kind) {
+        Some(ErrorKind::Option(_)) => BAD_USAGE,
+        _ => FAILURE,
+    }
+}

@@ -1,0 +1,61 @@
+//! `cellfit simulate`.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use cellfit::{ModelKind, Outcome, SimulateOptions, TableFile};
+
+use super::reading::ReadArgs;
+use super::running::{self, StepArgs, TemperatureArgs};
+use super::terminal;
+
+const EXAMPLES: &str = "Examples:
+  cellfit simulate out/tables.json drive.csv -o simulated.csv --soc 0.9
+  cellfit simulate out/tables.json power.csv -o simulated.parquet --ambient -10 --stop-at-limits
+  cellfit simulate out/tables.json drive.csv -o simple.csv --model datasheet
+  cellfit simulate aged/tables.json discharge.csv -o bunches.csv --model multibunch --per-bunch";
+
+/// Run a cell through a current or power profile
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// The table file
+    tables: PathBuf,
+    /// Time with current or power, positive on charge, and perhaps the cell's temperature
+    profile: PathBuf,
+    /// The result, with a row for each of the profile's: CSV, or Parquet if named .parquet
+    #[arg(short, long, value_name = "FILE")]
+    output: PathBuf,
+    /// The initial SOC, as a fraction
+    #[arg(long, value_name = "Z", default_value_t = 1.0)]
+    soc: f64,
+    /// The cell model
+    #[arg(long, default_value = "tables", value_parser = running::model())]
+    model: ModelKind,
+    /// Add each bunch's current and SOC, with --model multibunch
+    #[arg(long)]
+    per_bunch: bool,
+    #[command(flatten)]
+    given: TemperatureArgs,
+    /// The cell's temperature at the start, with --ambient [default: the ambient]
+    #[arg(long, value_name = "C", allow_negative_numbers = true)]
+    #[arg(requires = "ambient", conflicts_with = "temperature")]
+    initial_temperature: Option<f64>,
+    #[command(flatten)]
+    steps: StepArgs,
+    #[command(flatten)]
+    read: ReadArgs,
+}
+
+pub fn run(args: Args) -> Result<()> {
+    let mut options = SimulateOptions::default();
+    (options.soc, options.model, options.per_bunch) = (args.soc, args.model, args.per_bunch);
+    options.initial_temperature_c = args.initial_temperature;
+    options.run = args.steps.options(&args.given, &args.output);
+    options.read = args.read.options();
+    let (tables, profile) = (TableFile::load(args.tables)?, args.profile.into());
+    let result = cellfit::simulate(&tables, &profile, &options, &terminal::progress())?;
+    result.warnings().iter().for_each(terminal::warn);
+    result.to_string().lines().for_each(terminal::note);
+    Ok(())
+}

@@ -1,0 +1,163 @@
+//! Writing results so that nothing is lost.
+
+use std::fs::{self, File};
+use std::io::{BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+use cellfit_ingest::{TableFormat, TableWriter};
+use tempfile::TempPath;
+
+use crate::error::{Context, bail};
+use crate::{Frame, Outcome, Result};
+
+pub const SUMMARY: &str = "summary.json";
+pub const REPORT: &str = "report.html";
+
+/// A job's result files. Each is written beside its place and all are moved there by
+/// [`commit`](Self::commit), so a job that fails leaves earlier results whole.
+pub struct Outputs {
+    inputs: Vec<PathBuf>,
+    staged: Vec<(TempPath, PathBuf)>,
+    retired: Vec<PathBuf>,
+}
+
+impl Outputs {
+    /// Outputs that refuse to replace any of `inputs`, which are real paths.
+    pub fn sparing(inputs: &[PathBuf]) -> Self {
+        Self { inputs: inputs.to_vec(), staged: Vec::new(), retired: Vec::new() }
+    }
+
+    /// Stages a file with the given content.
+    pub fn write(&mut self, path: impl AsRef<Path>, content: impl AsRef<[u8]>) -> Result<()> {
+        let path = path.as_ref();
+        let mut file = self.create(path)?;
+        let written = file.write_all(content.as_ref()).and_then(|()| file.flush());
+        written.with_context(|| unwritable(path))
+    }
+
+    /// Stages a JSON file.
+    pub fn write_json(
+        &mut self,
+        path: impl AsRef<Path>,
+        value: &impl serde::Serialize,
+    ) -> Result<()> {
+        self.write(path, serde_json::to_string_pretty(value)? + "\n")
+    }
+
+    /// Stages a frame. The file's name decides its format.
+    pub fn write_frame(&mut self, path: &Path, frame: &Frame) -> Result<()> {
+        let written = frame.write(self.create(path)?, TableFormat::from_path(path));
+        written.map(drop).with_context(|| unwritable(path))
+    }
+
+    /// Stages a result's frames as CSV files, its summary and its report.
+    pub fn write_folder(&mut self, folder: &Path, outcome: &dyn Outcome) -> Result<()> {
+        for frame in outcome.frames() {
+            self.write_frame(&folder.join(format!("{}.csv", frame.name())), &frame)?;
+        }
+        self.write_summary_and_report(folder, outcome)
+    }
+
+    pub fn write_summary_and_report(&mut self, folder: &Path, outcome: &dyn Outcome) -> Result<()> {
+        if let Some(summary) = outcome.summary() {
+            self.write_json(folder.join(SUMMARY), &summary)?;
+        }
+        outcome.report().map_or(Ok(()), |report| self.write(folder.join(REPORT), report))
+    }
+
+    /// Stages a file to stream into. Flush it before the commit.
+    pub fn create(&mut self, path: impl AsRef<Path>) -> Result<BufWriter<File>> {
+        let path = path.as_ref();
+        if self.is_input(path) {
+            bail!("{} is an input and would be overwritten; give -o another place", path.display());
+        }
+        if fs::metadata(path).is_ok_and(|existing| !existing.is_file()) {
+            bail!("{} exists and is not a plain file; give -o another place", path.display());
+        }
+        let folder = path.parent().filter(|folder| folder != &"").unwrap_or(Path::new("."));
+        let staged = fs::create_dir_all(folder).and_then(|()| {
+            tempfile::Builder::new()
+                .prefix(".cellfit-")
+                .make_in(folder, |path| File::create_new(path))
+        });
+        let cause =
+            || format!("cannot write {}; give -o a folder that you may write to", path.display());
+        let (file, temporary) = staged.with_context(cause)?.into_parts();
+        self.staged.push((temporary, path.to_owned()));
+        Ok(BufWriter::with_capacity(1 << 16, file))
+    }
+
+    /// Marks an earlier result for removal, unless it is an input or is written anew.
+    pub fn retire(&mut self, path: PathBuf) {
+        if !self.is_input(&path) {
+            self.retired.push(path);
+        }
+    }
+
+    fn is_input(&self, path: &Path) -> bool {
+        fs::canonicalize(path).is_ok_and(|real| self.inputs.contains(&real))
+    }
+
+    /// Moves every staged file into its place, and gives what the user should be told about
+    /// earlier files.
+    pub fn commit(mut self) -> Result<Vec<String>> {
+        self.retired.retain(|path| path.is_file() && self.staged.iter().all(|new| new.1 != *path));
+        for (temporary, path) in self.staged {
+            temporary
+                .persist(&path)
+                .map_err(std::io::Error::from)
+                .with_context(|| unwritable(&path))?;
+        }
+        for path in self.retired {
+            fs::remove_file(&path).with_context(|| format!("cannot remove {}", path.display()))?;
+        }
+        Ok(Vec::new())
+    }
+}
+
+pub fn unwritable(path: &Path) -> String {
+    format!("cannot write {}", path.display())
+}
+
+/// A table of numbers that grows by rows: in memory, or in a file if it may be too large for that.
+pub enum Rows {
+    Held(Frame<'static>),
+    Streamed { writer: Box<TableWriter<BufWriter<File>>>, path: PathBuf },
+}
+
+impl Rows {
+    /// Rows for the columns of `empty`. With a `path` they are staged there among `outputs`.
+    pub fn new(empty: Frame<'static>, outputs: &mut Outputs, path: Option<&Path>) -> Result<Self> {
+        let Some(path) = path else { return Ok(Self::Held(empty)) };
+        let writer = empty.writer(outputs.create(path)?, TableFormat::from_path(path));
+        let writer = Box::new(writer.with_context(|| unwritable(path))?);
+        Ok(Self::Streamed { writer, path: path.to_owned() })
+    }
+
+    pub fn add(&mut self, values: &[f64]) -> Result<()> {
+        match self {
+            Self::Held(frame) => frame.row_of_numbers(values),
+            Self::Streamed { writer, path } => {
+                writer.row(values).with_context(|| unwritable(path))?
+            }
+        }
+        Ok(())
+    }
+
+    /// Ends the file, or gives the rows that were held.
+    pub fn finish(self) -> Result<Option<Frame<'static>>> {
+        match self {
+            Self::Held(frame) => Ok(Some(frame)),
+            Self::Streamed { writer, path } => {
+                writer.finish().map(|_| None).with_context(|| unwritable(&path))
+            }
+        }
+    }
+
+    /// The error for writing a result whose rows were not held.
+    pub fn gone() -> crate::Error {
+        crate::Error::option(
+            "the rows were written as they were made; leave `stream_to` out to keep them",
+        )
+    }
+}

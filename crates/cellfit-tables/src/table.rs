@@ -30,6 +30,44 @@ impl Axes {
         axis
     }
 
+    /// The smallest grid that has every node of `grids`, and so holds each of their tables exactly.
+    pub fn union<'a>(grids: impl IntoIterator<Item = &'a Self>) -> Self {
+        let grids: Vec<&Self> = grids.into_iter().collect();
+        Self {
+            soc: Self::merged(grids.iter().flat_map(|grid| &grid.soc)),
+            temperature_c: Self::merged(grids.iter().flat_map(|grid| &grid.temperature_c)),
+            current_a: Self::merged(grids.iter().flat_map(|grid| &grid.current_a)),
+        }
+    }
+
+    /// How many values a table on these axes has, or `usize::MAX` if it is more than that.
+    pub fn node_count(&self) -> usize {
+        self.named().iter().fold(1, |count, (_, axis)| axis.len().max(1).saturating_mul(count))
+    }
+
+    /// The nodes around a point, by their index in [`Table::values`], with the weights that look-up
+    /// gives them. Nodes of no weight are left out.
+    pub fn weights(
+        &self,
+        soc: f64,
+        temperature_c: f64,
+        current_a: f64,
+    ) -> impl Iterator<Item = (usize, f64)> {
+        let ends = |axis: &[f64], value| {
+            let Bracket { lower, upper, weight } = Bracket::find(axis, value);
+            [(lower, 1.0 - weight), (upper, weight)]
+        };
+        let z = ends(&self.soc, soc);
+        let (t, i) = (ends(&self.temperature_c, temperature_c), ends(&self.current_a, current_a));
+        let (temperatures, currents) =
+            (self.temperature_c.len().max(1), self.current_a.len().max(1));
+        let corner = move |k: usize| {
+            let (z, t, i) = (z[k >> 2], t[k >> 1 & 1], i[k & 1]);
+            ((z.0 * temperatures + t.0) * currents + i.0, z.1 * t.1 * i.1)
+        };
+        (0..8).map(corner).filter(|&(_, weight)| weight > 0.0)
+    }
+
     /// Every node as `[soc, temperature_c, current_a]`, in the order of [`Table::values`]. An
     /// absent axis reads NaN.
     pub fn nodes(&self) -> impl Iterator<Item = [f64; 3]> {
@@ -58,14 +96,13 @@ impl Table {
 
     /// A table from its values, the current varying fastest and the SOC slowest.
     pub fn new(axes: Axes, values: Vec<f64>) -> Result<Self, Error> {
-        let mut expected = 1_usize;
         for (axis, nodes) in axes.named() {
             let faulty = |&k: &usize| !nodes[k].is_finite() || (k > 0 && nodes[k] <= nodes[k - 1]);
             if let Some(k) = (0..nodes.len()).find(faulty) {
                 return Err(Error::Axis { axis, entry: k + 1, value: nodes[k] });
             }
-            expected = expected.saturating_mul(nodes.len().max(1));
         }
+        let expected = axes.node_count();
         if values.len() != expected {
             return Err(Error::Shape { expected, found: values.len() });
         }

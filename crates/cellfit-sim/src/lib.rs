@@ -26,6 +26,8 @@ pub mod multibunch;
 pub mod pack;
 mod runner;
 mod thermal;
+#[doc(hidden)]
+pub mod vector;
 mod warning;
 
 pub use cell::Cell;

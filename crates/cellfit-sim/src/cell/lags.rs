@@ -4,7 +4,8 @@
 use cellfit_tables::Table;
 
 use super::lanes::{Lanes, WIDTH};
-use super::stack::{Grid, Hints, Stack};
+use super::packed::{Grid, LastIntervals, PackedTables};
+use super::{OperatingPoint, Tangent};
 
 /// The least slope of gain·I against I, as a share of the gain. A table in which R·I falls would
 /// otherwise give a pack a negative resistance to solve with.
@@ -14,8 +15,8 @@ const LEAST_SLOPE: f64 = 0.05;
 #[derive(Debug)]
 pub(super) struct LagTables<'a> {
     grid: Grid,
-    gain: Stack<'a>,
-    tau_s: Stack<'a>,
+    gain: PackedTables<'a>,
+    tau_s: PackedTables<'a>,
     timing_varies: bool,
 }
 
@@ -29,7 +30,12 @@ impl<'a> LagTables<'a> {
         let all: Vec<&Table> = gain.iter().chain(&tau_s).flatten().copied().collect();
         let grid = Grid::new(&all, packed);
         let timing_varies = tau_s.iter().flatten().any(|table| table.values().len() > 1);
-        Self { gain: Stack::new(gain, &grid), tau_s: Stack::new(tau_s, &grid), grid, timing_varies }
+        Self {
+            gain: PackedTables::new(gain, &grid),
+            tau_s: PackedTables::new(tau_s, &grid),
+            grid,
+            timing_varies,
+        }
     }
 }
 
@@ -67,7 +73,7 @@ pub(crate) struct Lags {
     scale: f64,
     /// The step that the decays belong to; NaN before the first.
     dt_s: f64,
-    hints: Hints,
+    last: LastIntervals,
 }
 
 impl Lags {
@@ -75,7 +81,7 @@ impl Lags {
     pub(super) fn new(tables: &LagTables, scale: f64) -> Self {
         let count = tables.gain.lanes();
         let blocks = vec![Block::default(); count.div_ceil(WIDTH)];
-        Self { blocks, count, scale, dt_s: f64::NAN, hints: Hints::default() }
+        Self { blocks, count, scale, dt_s: f64::NAN, last: LastIntervals::default() }
     }
 
     pub(crate) fn count(&self) -> usize {
@@ -88,16 +94,16 @@ impl Lags {
         Lag { decay: block.decay.0[k], gain: block.gain.0[k], slope: block.slope.0[k] }
     }
 
-    /// Reads the tables at `[soc, temperature_c, current_a]`.
+    /// Reads the tables at an operating point.
     #[inline(always)]
-    pub(super) fn read(&mut self, tables: &LagTables, at @ [.., current_a]: [f64; 3]) {
-        let point = tables.grid.locate(at, &mut self.hints);
+    pub(super) fn read(&mut self, tables: &LagTables, at: OperatingPoint) {
+        let point = tables.grid.locate(at, &mut self.last);
         for (k, block) in self.blocks.iter_mut().enumerate() {
-            let (gain, per_a) = tables.gain.read(&point, k);
+            let Tangent { value: gain, slope: per_a } = tables.gain.read(&point, k);
             block.gain = gain * self.scale;
-            block.slope = (gain + per_a * current_a).at_least(gain * LEAST_SLOPE) * self.scale;
+            block.slope = (gain + per_a * at.current_a).at_least(gain * LEAST_SLOPE) * self.scale;
             if tables.timing_varies || self.dt_s.is_nan() {
-                block.tau_s = tables.tau_s.read(&point, k).0;
+                block.tau_s = tables.tau_s.read(&point, k).value;
             }
         }
     }
@@ -115,13 +121,13 @@ impl Lags {
 
     /// The sum of the states after the step, and its derivative with respect to the current.
     #[inline(always)]
-    pub(super) fn sum(&self, current_a: f64) -> (f64, f64) {
+    pub(super) fn sum(&self, current_a: f64) -> Tangent {
         let (mut sum, mut slope) = <(Lanes, Lanes)>::default();
         for block in &self.blocks {
             sum = sum + block.towards(block.gain * current_a);
             slope = slope + (Lanes::all(1.0) - block.decay) * block.slope;
         }
-        (sum.sum(), slope.sum())
+        Tangent { value: sum.sum(), slope: slope.sum() }
     }
 
     /// Takes the step that was prepared for `trial_a`, at `excess_a` more.

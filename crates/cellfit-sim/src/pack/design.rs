@@ -3,6 +3,7 @@
 use cellfit_tables::Tables;
 use serde::{Deserialize, Serialize};
 
+use crate::cell::Scale;
 use crate::{Cell, Error, Place};
 
 /// More cells than this are taken for a mistake.
@@ -65,7 +66,8 @@ impl<'a> Templates<'a> {
 
     /// A member's cell, at rest.
     pub(super) fn cell(&mut self, member: &Member<'a>) -> Cell<'a> {
-        self.of(member.tables).sibling(member.soc, member.capacity_scale, member.resistance_scale)
+        let scale = Scale { capacity: member.capacity_scale, resistance: member.resistance_scale };
+        self.of(member.tables).sibling(member.soc, scale)
     }
 }
 

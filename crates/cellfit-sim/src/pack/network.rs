@@ -106,13 +106,19 @@ impl Network {
         rest.chunks_mut(self.parallel).for_each(|row| row.copy_from_slice(strings));
     }
 
-    /// A branch's current at rest, and its share of the pack's current.
+    /// A branch's current as a line over the pack's.
     #[inline(always)]
-    pub(super) fn split(&self, group: usize, branch: usize) -> (f64, f64) {
+    pub(super) fn split(&self, group: usize, branch: usize) -> Split {
         let Branch { source_v, siemens } = self.branches[group * self.parallel + branch];
         let group = self.groups[group];
-        (siemens * (group.source_v - source_v), siemens * group.r_ohm)
+        Split { rest_a: siemens * (group.source_v - source_v), share: siemens * group.r_ohm }
     }
+}
+
+/// A branch's current when the pack rests, and its share of the pack's current.
+pub(super) struct Split {
+    pub(super) rest_a: f64,
+    pub(super) share: f64,
 }
 
 /// Steers Newton's method on the cells' currents: each round replaces every cell by its tangent

@@ -1,7 +1,9 @@
 //! The table model and its extensions.
 
 use cellfit_sim::{Cell, Datasheet, Model};
-use cellfit_tables::{Axes, Branch, CoreHeating, Hysteresis, SocMode, SurfaceSoc, Table};
+use cellfit_tables::{
+    Axes, Branch, CoreHeating, Hysteresis, SocMode, SurfaceSoc, Table, UsableCapacity,
+};
 
 use crate::fixtures::{extended, linear, plain};
 use crate::near;
@@ -44,6 +46,18 @@ fn hysteresis_follows_the_charge_and_stays_at_rest() {
     let mut cell = Cell::new(&tables, 0.5);
     cell.step(360.0, 2.0, 25.0);
     near(cell.step(1e5, 0.0, 25.0), 3.6 + 0.02 * (1.0 - (-1.0_f64).exp()), 1e-12);
+}
+
+#[test]
+fn a_cold_cell_runs_down_its_ocv_sooner_and_recovers_when_warm() {
+    let mut tables = linear();
+    let axes = Axes { temperature_c: vec![0.0, 25.0], ..Axes::default() };
+    tables.usable_capacity = Some(UsableCapacity::new(Table::new(axes, vec![0.8, 1.0]).unwrap()));
+    let mut cell = Cell::new(&tables, 1.0);
+    cell.step(1440.0, -2.0, 0.0);
+    near(cell.step(1e5, 0.0, 0.0), 4.0 - 0.4 / 0.8, 1e-12);
+    near(cell.step(0.0, 0.0, 25.0), 3.6, 1e-12);
+    near(cell.soc(), 0.6, 1e-12);
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! The models against closed forms and conservation laws.
 
 mod cell;
+mod definition;
 mod fixtures;
 mod pack;
 mod runner;

@@ -12,11 +12,13 @@
 //! For R_s, each branch and each surface-SOC mode a guide's step is x′ = a·x + b + c·I. Every cell
 //! keeps its own x, and takes a, b and c from the parabolas through the guides' values over r_T.
 
-use cellfit_tables::{Probe, Tables};
+use std::sync::LazyLock;
 
-use crate::cell::{Lag, Patch};
+use cellfit_tables::{Probe, Table, Tables};
+
+use crate::cell::{CachedTable, Lag, OperatingPoint, Scale, Tangent};
 use crate::pack::network::{Network, Rounds};
-use crate::pack::{Cells, Design, Rule, range};
+use crate::pack::{Cells, Design, Member, Rule, range};
 use crate::{Cell, Datasheet, Equivalent, equations};
 
 /// The sum of a cell's resistances.
@@ -27,18 +29,28 @@ pub(super) fn settled_ohm(tables: &Tables, soc: f64, temperature_c: f64, current
 
 /// The parabola through values at −1, 0 and 1, kept from dipping below the least of them.
 #[derive(Clone, Copy)]
-struct Parabola([f64; 4]);
+struct Parabola {
+    constant: f64,
+    linear: f64,
+    square: f64,
+    least: f64,
+}
 
 impl Parabola {
     #[inline(always)]
     fn through([cold, middle, hot]: [f64; 3]) -> Self {
         let least = cold.min(middle).min(hot);
-        Self([middle, 0.5 * (hot - cold), 0.5 * (hot + cold) - middle, least])
+        Self {
+            constant: middle,
+            linear: 0.5 * (hot - cold),
+            square: 0.5 * (hot + cold) - middle,
+            least,
+        }
     }
 
     #[inline(always)]
     fn at(self, x: f64) -> f64 {
-        let [constant, linear, square, least] = self.0;
+        let Self { constant, linear, square, least } = self;
         let value = constant + x * (linear + x * square);
         if value > least { value } else { least }
     }
@@ -54,12 +66,21 @@ impl Response {
     #[inline(always)]
     fn of(guides: [Lag; 3], mean_a: f64) -> Self {
         let offsets = guides.map(|lag| (1.0 - lag.decay) * (lag.gain - lag.slope) * mean_a);
-        let Parabola([constant, linear, square, _]) = Parabola::through(offsets);
         Self {
-            offset: Parabola([constant, linear, square, f64::NEG_INFINITY]),
+            offset: Parabola { least: f64::NEG_INFINITY, ..Parabola::through(offsets) },
             slope: Parabola::through(guides.map(|lag| (1.0 - lag.decay) * lag.slope)),
         }
     }
+}
+
+/// What each cell brings to a set of lags.
+struct Columns<'c> {
+    /// Its current in the last step.
+    last_a: &'c [f64],
+    /// 2·r_T − 1.
+    x: &'c [f64],
+    /// Its gains over the guides'.
+    scale: &'c [f64],
 }
 
 /// Every cell's share of some sum: its value without current, and its gain for each ampere.
@@ -74,12 +95,11 @@ impl Lines {
     }
 
     /// Ends these lags' last step, prepares one like the guides' at `mean_a`, and adds it to `sum`.
-    /// The columns are each cell's last current, its x and its scale.
     #[inline(always)]
-    fn prepare(&mut self, guides: [Lag; 3], mean_a: f64, columns: [&[f64]; 3], sum: &mut Self) {
+    fn prepare(&mut self, guides: [Lag; 3], mean_a: f64, cells: Columns, sum: &mut Self) {
         let decay = Parabola::through(guides.map(|lag| lag.decay));
         let Response { offset, slope } = Response::of(guides, mean_a);
-        let [last_a, x, scale] = columns;
+        let Columns { last_a, x, scale } = cells;
         let own = self.value.iter_mut().zip(&mut self.gain).zip(last_a);
         let sums = sum.value.iter_mut().zip(&mut sum.gain);
         for ((((value, gain), last_a), (total, total_gain)), (&x, scale)) in
@@ -94,17 +114,31 @@ impl Lines {
     }
 }
 
+fn usable_shares<'a>(members: &[Member<'a>]) -> Vec<(CachedTable<'a>, f64)> {
+    static WHOLE: LazyLock<Table> = LazyLock::new(|| Table::constant(1.0));
+    if members.iter().all(|member| member.tables.usable_capacity.is_none()) {
+        return Vec::new();
+    }
+    let share = |member: &Member<'a>| {
+        let usable = member.tables.usable_capacity.as_ref();
+        (CachedTable::new(usable.map_or(&*WHOLE, |usable| &usable.share)), 1.0)
+    };
+    members.iter().map(share).collect()
+}
+
 pub(super) struct Estimates<'a> {
     base: &'a Tables,
     /// Cold, middle and hot; none under the linear rule.
     guides: Option<[Cell<'a>; 3]>,
     /// Each cell's OCV at its surface SOC, and at its mean SOC.
-    ocv: Vec<Patch<'a>>,
-    mean_ocv: Vec<Patch<'a>>,
+    ocv: Vec<CachedTable<'a>>,
+    mean_ocv: Vec<CachedTable<'a>>,
+    /// Each cell's k, with its value in the prepared step; none if no cell's varies.
+    usable: Vec<(CachedTable<'a>, f64)>,
     /// Each cell's resistances over the base tables'.
     resistance_scale: Vec<f64>,
     /// The guides' capacity over each cell's.
-    smallness: Vec<f64>,
+    c_rate_scale: Vec<f64>,
     guide_ah: f64,
     soc_per_a: f64,
     /// 2·r_T − 1.
@@ -131,13 +165,14 @@ impl<'a> Estimates<'a> {
         let total_ah: f64 = members.iter().map(|member| member.capacity_ah()).sum();
         let soc = members.iter().map(|m| m.soc * m.capacity_ah()).sum::<f64>() / total_ah;
         let guide_ah = total_ah / count as f64;
-        let guide = template.sibling(soc, guide_ah / base.cell.capacity_ah, 1.0);
+        let guide = template
+            .sibling(soc, Scale { capacity: guide_ah / base.cell.capacity_ah, resistance: 1.0 });
         let base_ohm = Datasheet::resistance_ohm(base);
-        let likeness = |tables: &Tables| match std::ptr::eq(tables, base) || base_ohm <= 0.0 {
+        let relative_ohm = |tables: &Tables| match std::ptr::eq(tables, base) || base_ohm <= 0.0 {
             true => 1.0,
             false => Datasheet::resistance_ohm(tables) / base_ohm,
         };
-        let patches = || members.iter().map(|member| Patch::new(&member.tables.ocv_v)).collect();
+        let ocvs = || members.iter().map(|member| CachedTable::new(&member.tables.ocv_v)).collect();
         let dynamic = rule == Rule::Dynamic;
         let lags = |n: usize| (0..n).filter(|_| dynamic).map(|_| Lines::new(count)).collect();
         let hysteretic = members.iter().filter(|_| dynamic && base.hysteresis.is_some());
@@ -145,13 +180,14 @@ impl<'a> Estimates<'a> {
             hysteretic.map(|m| equations::initial_hysteresis(m.soc)).collect();
         Self {
             base,
-            ocv: patches(),
-            mean_ocv: patches(),
+            ocv: ocvs(),
+            mean_ocv: ocvs(),
+            usable: usable_shares(members),
             resistance_scale: members
                 .iter()
-                .map(|m| m.resistance_scale * likeness(m.tables))
+                .map(|m| m.resistance_scale * relative_ohm(m.tables))
                 .collect(),
-            smallness: members.iter().map(|member| guide_ah / member.capacity_ah()).collect(),
+            c_rate_scale: members.iter().map(|member| guide_ah / member.capacity_ah()).collect(),
             guide_ah,
             soc_per_a: 0.0,
             x: vec![0.0; count],
@@ -177,9 +213,10 @@ impl<'a> Estimates<'a> {
         }
         self.soc_per_a = equations::soc_change(dt_s, 1.0, self.guide_ah);
         self.surface_soc.value.copy_from_slice(&cells.soc);
-        for (gain, smallness) in self.surface_soc.gain.iter_mut().zip(&self.smallness) {
-            *gain = self.soc_per_a * smallness;
+        for (gain, c_rate_scale) in self.surface_soc.gain.iter_mut().zip(&self.c_rate_scale) {
+            *gain = self.soc_per_a * c_rate_scale;
         }
+        self.stretch_soc(&cells.temperature_c);
         if let Some(guides) = &mut self.guides {
             for (guide, temperature_c) in guides.iter_mut().zip([cold_c, middle_c, hot_c]) {
                 guide.aim(dt_s, mean_a, temperature_c);
@@ -187,11 +224,26 @@ impl<'a> Estimates<'a> {
             Cell::prepare(guides);
             self.follow_guides(mean_a, &cells.current_a);
         } else {
-            self.follow_extremes([cold_c, hot_c], cells);
+            self.follow_extremes(cold_c, hot_c, cells);
         }
         self.add_hysteresis(mean_a, &cells.current_a);
         self.trial_a.fill(mean_a);
         self.add_ocv(&cells.temperature_c);
+    }
+
+    /// Turns each cell's mean SOC into z′, at a core as warm as the middle guide's.
+    #[inline(always)]
+    fn stretch_soc(&mut self, temperature_c: &[f64]) {
+        let core_k = self.guides.as_ref().map_or(0.0, |[_, middle, _]| middle.core_k());
+        let lines = self.surface_soc.value.iter_mut().zip(&mut self.surface_soc.gain);
+        for (((table, share), (soc, gain)), surface_c) in
+            self.usable.iter_mut().zip(lines).zip(temperature_c)
+        {
+            let at =
+                OperatingPoint { soc: *soc, temperature_c: surface_c + core_k, current_a: 0.0 };
+            *share = table.read(at).value;
+            (*soc, *gain) = (equations::usable_soc(*soc, *share), *gain / *share);
+        }
     }
 
     /// The dynamic rule.
@@ -206,17 +258,22 @@ impl<'a> Estimates<'a> {
         }
         for (k, lags) in self.branches.iter_mut().enumerate() {
             let guides = guides.map(|guide| guide.circuit.lag(k + 1));
-            lags.prepare(guides, mean_a, [last_a, x, scale], &mut self.overvoltage);
+            lags.prepare(guides, mean_a, Columns { last_a, x, scale }, &mut self.overvoltage);
         }
         for (k, lags) in self.modes.iter_mut().enumerate() {
             let guides = guides.map(|guide| guide.modes.lag(k));
-            lags.prepare(guides, mean_a, [last_a, x, &self.smallness], &mut self.surface_soc);
+            lags.prepare(
+                guides,
+                mean_a,
+                Columns { last_a, x, scale: &self.c_rate_scale },
+                &mut self.surface_soc,
+            );
         }
     }
 
     /// The linear rule, with the currents and SOCs of the step before.
     #[inline(always)]
-    fn follow_extremes(&mut self, [cold_c, hot_c]: [f64; 2], cells: &Cells) {
+    fn follow_extremes(&mut self, cold_c: f64, hot_c: f64, cells: &Cells) {
         let ([emptiest, fullest], [low_a, high_a]) = (range(&cells.soc), range(&cells.current_a));
         let most_a = if -low_a > high_a { low_a } else { high_a };
         let most_ohm = settled_ohm(self.base, fullest, cold_c, low_a.max(0.0).min(high_a));
@@ -238,9 +295,13 @@ impl<'a> Estimates<'a> {
         let [over_v, over_ohm, soc, soc_per_a, trial_a, temperature_c] =
             [&over.value, &over.gain, &surface.value, &surface.gain, &self.trial_a, temperature_c]
                 .map(|column| &column[..count]);
-        for (k, patch) in self.ocv.iter_mut().enumerate() {
-            let at = [soc[k] + soc_per_a[k] * trial_a[k], temperature_c[k], trial_a[k]];
-            let (ocv_v, v_per_soc) = patch.read(at);
+        for (k, ocv) in self.ocv.iter_mut().enumerate() {
+            let at = OperatingPoint {
+                soc: soc[k] + soc_per_a[k] * trial_a[k],
+                temperature_c: temperature_c[k],
+                current_a: trial_a[k],
+            };
+            let Tangent { value: ocv_v, slope: v_per_soc } = ocv.read(at);
             let r_ohm = if v_per_soc > 0.0 { v_per_soc * soc_per_a[k] } else { 0.0 };
             (value[k], gain[k]) = (over_v[k] + ocv_v - r_ohm * trial_a[k], over_ohm[k] + r_ohm);
         }
@@ -275,11 +336,11 @@ impl<'a> Estimates<'a> {
         let decay = equations::decay(per_a * mean_a.abs(), 1.0);
         let lines = self.overvoltage.value.iter_mut().zip(&mut self.overvoltage.gain);
         let states = self.hysteresis.value.iter_mut().zip(&mut self.hysteresis.gain);
-        let cells = states.zip(last_a.iter().zip(&self.smallness));
-        for ((value, gain), ((state, slope), (last_a, smallness))) in lines.zip(cells) {
+        let cells = states.zip(last_a.iter().zip(&self.c_rate_scale));
+        for ((value, gain), ((state, slope), (last_a, c_rate_scale))) in lines.zip(cells) {
             let after = equations::relax((*state + *slope * last_a).clamp(-1.0, 1.0), sign, decay);
             let per_a = (sign - after).abs() * per_a;
-            (*state, *slope) = (after - per_a * mean_a, per_a * smallness);
+            (*state, *slope) = (after - per_a * mean_a, per_a * c_rate_scale);
             *value += magnitude_v * *state;
             *gain += magnitude_v * *slope;
         }
@@ -299,7 +360,7 @@ impl<'a> Estimates<'a> {
         for guide in self.guides.iter_mut().flatten() {
             guide.commit(mean_a);
         }
-        let moves = current_a.iter().zip(&self.smallness).map(|(i, s)| i * s * self.soc_per_a);
+        let moves = current_a.iter().zip(&self.c_rate_scale).map(|(i, s)| i * s * self.soc_per_a);
         cells.soc.iter_mut().zip(moves).for_each(|(soc, moved)| *soc += moved);
         for ((voltage_v, line), &current_a) in
             cells.voltage_v.iter_mut().zip(self.lines()).zip(current_a)
@@ -310,8 +371,14 @@ impl<'a> Estimates<'a> {
 
     /// Each cell's I·(V − OCV).
     pub(super) fn work(&mut self, cells: &Cells, work_w: &mut [f64]) {
-        for (k, (patch, work_w)) in self.mean_ocv.iter_mut().zip(work_w).enumerate() {
-            let (ocv_v, _) = patch.read([cells.soc[k], cells.temperature_c[k], cells.current_a[k]]);
+        for (k, (ocv, work_w)) in self.mean_ocv.iter_mut().zip(work_w).enumerate() {
+            let usable_soc = |&(_, share): &(_, f64)| equations::usable_soc(cells.soc[k], share);
+            let at = OperatingPoint {
+                soc: self.usable.get(k).map_or(cells.soc[k], usable_soc),
+                temperature_c: cells.temperature_c[k],
+                current_a: cells.current_a[k],
+            };
+            let ocv_v = ocv.read(at).value;
             *work_w = cells.current_a[k] * (cells.voltage_v[k] - ocv_v);
         }
     }

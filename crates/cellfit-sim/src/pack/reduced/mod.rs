@@ -16,8 +16,9 @@ pub use choice::Departure;
 pub(super) use choice::departures;
 
 use super::design::Templates;
-use super::network::{Network, Rounds};
+use super::network::{Network, Rounds, Split};
 use super::{Cells, Design, Rule, Solved, Topology};
+use crate::vector::widened;
 use crate::{Cell, Demand, Equivalent, Model};
 use estimate::Estimates;
 
@@ -37,35 +38,6 @@ pub(super) struct Reduced<'a> {
     detailed: Vec<Cell<'a>>,
     parallel: usize,
     cells_in_branch: usize,
-    vectors: pulp::Arch,
-}
-
-/// One step, whose loops over all cells are compiled for the widest vectors that the processor has.
-struct Step<'s, 'a> {
-    reduced: &'s mut Reduced<'a>,
-    dt_s: f64,
-    demand: Demand,
-    guess_a: f64,
-    network: &'s mut Network,
-    cells: &'s mut Cells,
-}
-
-impl pulp::WithSimd for Step<'_, '_> {
-    type Output = Solved;
-
-    #[inline(always)]
-    fn with_simd<S: pulp::Simd>(self, _: S) -> Solved {
-        let Self { reduced, dt_s, demand, guess_a, network, cells } = self;
-        let parallel = reduced.parallel as f64;
-        reduced.estimates.prepare(dt_s, guess_a / parallel, cells);
-        network.gather(reduced.estimates.lines());
-        let refined = dt_s <= SHORT_S || reduced.estimates.refine(guess_a, network, cells);
-        let solved = reduced.solve(dt_s, demand, guess_a, network, &cells.temperature_c);
-        network.scatter(solved.current_a, &mut cells.current_a);
-        reduced.estimates.commit(solved.current_a / parallel, cells);
-        reduced.commit_representatives(cells);
-        Solved { settled: solved.settled && refined, ..solved }
-    }
 }
 
 impl<'a> Reduced<'a> {
@@ -85,7 +57,6 @@ impl<'a> Reduced<'a> {
             detailed: chosen.iter().map(|&index| templates.cell(&design.cells()[index])).collect(),
             parallel,
             cells_in_branch: if strings { design.series() } else { 1 },
-            vectors: pulp::Arch::new(),
         }
     }
 
@@ -101,7 +72,20 @@ impl<'a> Reduced<'a> {
         network: &mut Network,
         cells: &mut Cells,
     ) -> Solved {
-        self.vectors.dispatch(Step { reduced: self, dt_s, demand, guess_a, network, cells })
+        widened(
+            #[inline(always)]
+            || {
+                let parallel = self.parallel as f64;
+                self.estimates.prepare(dt_s, guess_a / parallel, cells);
+                network.gather(self.estimates.lines());
+                let refined = dt_s <= SHORT_S || self.estimates.refine(guess_a, network, cells);
+                let solved = self.solve(dt_s, demand, guess_a, network, &cells.temperature_c);
+                network.scatter(solved.current_a, &mut cells.current_a);
+                self.estimates.commit(solved.current_a / parallel, cells);
+                self.commit_representatives(cells);
+                Solved { settled: solved.settled && refined, ..solved }
+            },
+        )
     }
 
     /// Steps 3 and 4.
@@ -117,13 +101,13 @@ impl<'a> Reduced<'a> {
         let interconnect_ohm = network.branch_ohm / self.cells_in_branch as f64;
         loop {
             for (place, cell) in self.representatives.iter().zip(&mut self.detailed) {
-                let (rest_a, share) = network.split(place.group, place.branch);
+                let Split { rest_a, share } = network.split(place.group, place.branch);
                 cell.aim(dt_s, rest_a + share * trial_a, temperature_c[place.index]);
             }
             Cell::prepare(&mut self.detailed);
             let mut pack = Equivalent { source_v: 0.0, r_ohm: network.pack_ohm };
             for (place, cell) in self.representatives.iter().zip(&self.detailed) {
-                let ((rest_a, share), line) =
+                let (Split { rest_a, share }, line) =
                     (network.split(place.group, place.branch), cell.tangent());
                 let r_ohm = line.r_ohm + network.connection_ohm[place.index] + interconnect_ohm;
                 pack.source_v += line.source_v + r_ohm * rest_a;

@@ -3,6 +3,12 @@
 //! A first-order lag τ·dx/dt = target − x, with its target held over a step of Δt seconds, moves
 //! to x′ = target + (x − target)·exp(−Δt/τ). That is stable for any Δt. RC branches, diffusion
 //! modes, hysteresis and temperatures are all such lags (Plett, "Battery Management Systems").
+//!
+//! [`State::step`] puts them together, and is the definition of the table model.
+
+mod step;
+
+pub use step::{Extensions, State, Stepped, table_soc};
 
 /// The share of a lag's distance from its target that is left after `dt_s`.
 #[inline(always)]
@@ -33,6 +39,12 @@ pub fn hysteresis(state: f64, soc_change: f64, rate: f64) -> f64 {
 #[inline]
 pub fn initial_hysteresis(soc: f64) -> f64 {
     (2.0 * soc - 1.0).clamp(-1.0, 1.0)
+}
+
+/// The SOC at which tables are read, in a cell that gives `usable_share` of its capacity.
+#[inline(always)]
+pub fn usable_soc(soc: f64, usable_share: f64) -> f64 {
+    1.0 - (1.0 - soc) / usable_share
 }
 
 /// The heat that warms the core, in watts: all the work done against the OCV at the mean SOC.

@@ -53,7 +53,8 @@ fn every_output_of_convert_reads_back_the_same() {
 fn convert_joins_parts_and_spares_its_inputs() {
     let scratch = Scratch::new();
     scratch.write("a.csv", NAMED);
-    scratch.ok(&[&"convert", &"a.csv", &"a.csv", &"-o", &"ab.csv", &"--start", &"60"]);
+    scratch.write("b.csv", NAMED.replace(",4", ",3"));
+    scratch.ok(&[&"convert", &"a.csv", &"b.csv", &"-o", &"ab.csv", &"--start", &"60"]);
     assert_eq!(scratch.column("ab.csv", "Test Time / s"), [60.0, 120.0, 120.0, 180.0, 240.0]);
     assert!(scratch.fails(&[&"convert", &"a.csv", &"-o", &"a.csv"]).contains("is an input"));
     assert!(scratch.fails(&[&"convert", &"a.csv", &"-o", &"a.xlsx"]).contains(".parquet"));

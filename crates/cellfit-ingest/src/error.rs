@@ -43,7 +43,8 @@ pub enum Cause {
     NoRows,
     #[error(
         "found no {quantity} column among {found}; name it with --column {quantity}=NAME \
-         (`columns` in a manifest)"
+         (`columns` in a manifest){}",
+        if *quantity == Quantity::Time { ", or give the time between rows with --period" } else { "" }
     )]
     MissingColumn { quantity: Quantity, found: String },
     #[error(
@@ -92,6 +93,10 @@ pub enum Cause {
          (--start and --end; `start_s` and `end_s` in a manifest)"
     )]
     EmptyWindow { first_s: f64, last_s: f64 },
+    #[error("{option} is {value}, but must be {must_be}")]
+    BadOption { option: &'static str, value: f64, must_be: &'static str },
+    #[error("column {column} has no voltage on any row; name another with --column voltage=NAME")]
+    NoVoltage { column: String },
     #[error(transparent)]
     Measurement(#[from] cellfit_lab::Error),
 }

@@ -18,14 +18,19 @@
 //! ```
 
 // A format's module only finds a `Sheet`: headings above columns. `vocabulary` says what the
-// headings mean, and `assemble` makes measurements of them in the same way for every format.
+// headings mean, and `assemble` makes measurements of them in the same way for every format, through
+// the cross-checks of `checks`.
 mod assemble;
 pub mod bdf;
+mod calendar;
+mod checks;
+mod columns;
 mod error;
 mod formats;
 mod join;
 mod limits;
 mod options;
+mod parts;
 mod reading;
 mod sheet;
 mod source;
@@ -39,9 +44,12 @@ use std::path::Path;
 
 use cellfit_lab::{Profile, Series, Spectrum};
 
+pub use calendar::iso_date;
 pub use error::{Cause, Error};
+pub use formats::panic_is_contained;
 pub use join::read_joined;
-pub use options::{Column, Decimal, ImagSign, OptionError, Quantity, ReadOptions, Sign};
+pub use options::{Column, Content, Decimal, ImagSign, OptionError, Quantity, ReadOptions, Sign};
+pub use parts::{Part, read_all_series};
 pub use reading::{ColumnUse, Data, Reading};
 pub use source::Source;
 pub use table::{Table, read_table};

@@ -39,6 +39,33 @@ pub struct ReadOptions {
     /// Rows after this test time are left out.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub end_s: Option<f64>,
+    /// Which half to read of a file that holds both a time series and spectra.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub content: Option<Content>,
+    /// The time between rows, in place of any column of times.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub period_s: Option<f64>,
+    /// What the current reads when none flows, with charge positive. It is subtracted.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub current_offset_a: Option<f64>,
+    /// With `false`, faults that the cross-checks find are reported but not repaired.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub repair: Option<bool>,
+    /// A file's other sheets or variables are wanted too.
+    #[serde(skip)]
+    pub(crate) every_part: bool,
+}
+
+impl ReadOptions {
+    /// Whether faults are repaired where the data determine how.
+    pub fn repairs(&self) -> bool {
+        self.repair != Some(false)
+    }
+
+    /// These options, for one content.
+    pub(crate) fn wanting(&self, content: Content) -> Self {
+        Self { content: Some(content), ..self.clone() }
+    }
 }
 
 /// A column of a file.
@@ -161,6 +188,20 @@ words! {
         Modulus = "modulus",
         /// The phase of Z.
         Phase = "phase",
+        /// The number of the tester's step.
+        Step = "step",
+        /// The potential of a three-electrode cell's other electrode, taken from the voltage.
+        CounterElectrode = "counter_electrode",
+    }
+}
+
+words! {
+    /// A kind of measurement.
+    Content {
+        /// Current against time.
+        Series = "series",
+        /// Impedance against frequency.
+        Spectra = "spectra",
     }
 }
 

@@ -1,7 +1,7 @@
 //! Headings above columns: what every format is reduced to.
 
 use crate::error::Cause;
-use crate::options::ReadOptions;
+use crate::options::{Content, Quantity, ReadOptions};
 use crate::reading::Reading;
 use crate::text::{self, Notation, Syntax};
 use crate::vocabulary;
@@ -28,6 +28,8 @@ pub(crate) struct Sheet {
     /// One for each column; empty where a column has no name.
     pub headings: Vec<String>,
     pub body: Body,
+    /// The file's further measurements, if every part was asked for.
+    pub others: Vec<Sheet>,
 }
 
 pub(crate) enum Body {
@@ -73,7 +75,7 @@ impl Sheet {
         let named = columns.into_iter().map(|(name, values)| (name.into(), Values::from(values)));
         let (headings, values) = named.unzip();
         let (account, habits) = (Reading::of(format), Habits::INSTRUMENT);
-        Self { account, habits, headings, body: Body::Values(values) }
+        Self { account, habits, headings, body: Body::Values(values), others: Vec::new() }
     }
 
     /// The first values of a column.
@@ -134,24 +136,63 @@ pub(crate) fn left_out(count: usize, first: &str) -> String {
     }
 }
 
-/// Whether these headings, with the user's choice of columns, make a measurement.
-pub(crate) fn is_measurement<S: AsRef<str>>(headings: &[S], options: &ReadOptions) -> bool {
+/// The quantities that these headings give, with the user's choices.
+fn quantities<S: AsRef<str>>(headings: &[S], options: &ReadOptions) -> Vec<Quantity> {
     let mut found = vocabulary::quantities(headings);
     let chosen = options.columns.iter().filter(|(_, column)| column.find(headings).is_some());
     found.extend(chosen.map(|(quantity, _)| quantity));
-    vocabulary::suffices(&found)
+    found.extend(options.period_s.map(|_| Quantity::Time));
+    found
 }
 
-/// Records which sheet or variable is read, and warns if it was one of several.
-pub(crate) fn note_part(sheet: &mut Sheet, kind: &str, name: &str, others: Vec<String>) {
-    if !others.is_empty() {
+/// Whether these headings, with the user's choices, make a measurement.
+pub(crate) fn is_measurement<S: AsRef<str>>(headings: &[S], options: &ReadOptions) -> bool {
+    vocabulary::suffices(&quantities(headings, options))
+}
+
+/// Whether they make one of this content.
+pub(crate) fn holds<S: AsRef<str>>(
+    headings: &[S],
+    content: Content,
+    options: &ReadOptions,
+) -> bool {
+    vocabulary::holds(&quantities(headings, options), content)
+}
+
+/// Chooses among a file's sheets or variables, given by name and headings in order of preference.
+/// The first that has the content asked for is read, and others of that content draw a warning.
+pub(crate) fn choose_part<S: AsRef<str>>(
+    kind: &str,
+    parts: &[(&str, Vec<S>)],
+    options: &ReadOptions,
+    mut open: impl FnMut(usize) -> Sheet,
+) -> Result<Sheet, Cause> {
+    let has = |index: usize, content| holds(&parts[index].1, content, options);
+    let wanted = options.content.and_then(|content| (0..parts.len()).find(|&it| has(it, content)));
+    let chosen = wanted.or((!parts.is_empty()).then_some(0)).ok_or(Cause::NoTable)?;
+    let mut named = |index: usize| {
+        let mut sheet = open(index);
+        sheet.account.part = Some(parts[index].0.to_owned()).filter(|name| !name.is_empty());
+        sheet
+    };
+    let mut sheet = named(chosen);
+    let others = || (0..parts.len()).filter(|&index| index != chosen);
+    if options.every_part {
+        sheet.others = others().map(named).collect();
+        return Ok(sheet);
+    }
+    sheet.account.other_parts = others().map(|index| parts[index].0.to_owned()).collect();
+    let content = options.content.unwrap_or(Content::Series);
+    let rivals = others().filter(|&index| has(index, content) == has(chosen, content));
+    let rivals: Vec<&str> = rivals.map(|index| parts[index].0).collect();
+    if !rivals.is_empty() && !parts[chosen].0.is_empty() {
         sheet.account.warnings.push(format!(
-            "read {kind} `{name}`, but not {}; choose with --{kind} (`{kind}` in a manifest)",
-            crate::error::listed(&others)
+            "read {kind} `{}`, but not {}; choose with --{kind} (`{kind}` in a manifest)",
+            parts[chosen].0,
+            crate::error::listed(rivals)
         ));
     }
-    sheet.account.part = Some(name.to_owned());
-    sheet.account.other_parts = others;
+    Ok(sheet)
 }
 
 /// How messages refer to a column.

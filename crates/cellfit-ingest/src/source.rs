@@ -9,7 +9,7 @@ use std::sync::Arc;
 use cellfit_lab::{Profile, Series, Spectrum};
 
 use crate::error::{Cause, Error};
-use crate::options::ReadOptions;
+use crate::options::{Content, ReadOptions};
 use crate::reading::Reading;
 use crate::{assemble, formats};
 
@@ -75,25 +75,29 @@ impl Source {
 
     /// As [`read`](crate::read).
     pub fn read(&self, options: &ReadOptions) -> Result<Reading, Error> {
-        let reading = assemble::any(|| formats::open(self, options), options);
+        let reading = formats::open(self, options)
+            .and_then(|sheet| assemble::any(sheet, || formats::open(self, options), options));
         reading.map_err(|cause| cause.at(&self.path))
     }
 
     /// As [`read_series`](crate::read_series).
     pub fn read_series(&self, options: &ReadOptions) -> Result<Reading<Series>, Error> {
-        let reading = formats::open(self, options).and_then(|it| assemble::series(it, options));
+        let reading = formats::open(self, &options.wanting(Content::Series))
+            .and_then(|it| assemble::series(it, options));
         reading.map_err(|cause| cause.at(&self.path))
     }
 
     /// As [`read_spectra`](crate::read_spectra).
     pub fn read_spectra(&self, options: &ReadOptions) -> Result<Reading<Vec<Spectrum>>, Error> {
-        let reading = formats::open(self, options).and_then(|it| assemble::spectra(it, options));
+        let reading = formats::open(self, &options.wanting(Content::Spectra))
+            .and_then(|it| assemble::spectra(it, options));
         reading.map_err(|cause| cause.at(&self.path))
     }
 
     /// As [`read_profile`](crate::read_profile).
     pub fn read_profile(&self, options: &ReadOptions) -> Result<Reading<Profile>, Error> {
-        let reading = formats::open(self, options).and_then(|it| assemble::profile(it, options));
+        let reading = formats::open(self, &options.wanting(Content::Series))
+            .and_then(|it| assemble::profile(it, options));
         reading.map_err(|cause| cause.at(&self.path))
     }
 }

@@ -19,29 +19,30 @@ const fn unit(symbol: &'static str, times: f64, over: f64, spellings: &'static s
 }
 
 pub(crate) const KELVIN: Unit = Unit { offset: -273.15, ..unit("K", 1.0, 1.0, "kelvin degk") };
-pub(crate) const MINUTE: Unit = unit("min", 60.0, 1.0, "mins minute minutes mn m");
+pub(crate) const MINUTE: Unit = unit("min", 60.0, 1.0, "mins minute minutes mn m 分 分钟");
+pub(crate) const HOUR: Unit = unit("h", 3600.0, 1.0, "hr hrs hour hours std stunden heures 小时");
+pub(crate) const DAY: Unit = unit("d", 86400.0, 1.0, "day days tage jours");
+pub(crate) const MILLIVOLT: Unit = unit("mV", 1.0, 1e3, "mvolts millivolt millivolts 毫伏");
 
 // The first unit of each list is cellfit's own.
 const TIME: &[Unit] = &[
-    unit("s", 1.0, 1.0, "sec secs second seconds sek hmmss hhmmss hminsms hmins hms hhmmssms"),
+    unit("s", 1.0, 1.0, "sec secs second seconds sek hmmss hhmmss hminsms hmins hms hhmmssms 秒"),
     unit("ms", 1.0, 1e3, "msec millisecond milliseconds"),
     unit("µs", 1.0, 1e6, "microsecond microseconds"),
+    unit("ns", 1.0, 1e9, "nanosecond nanoseconds"),
     MINUTE,
-    unit("h", 3600.0, 1.0, "hr hrs hour hours std"),
-    unit("d", 86400.0, 1.0, "day days"),
+    HOUR,
+    DAY,
 ];
 const CURRENT: &[Unit] = &[
-    unit("A", 1.0, 1.0, "amp amps ampere amperes"),
-    unit("mA", 1.0, 1e3, "mamps milliamp milliamps milliampere milliamperes"),
+    unit("A", 1.0, 1.0, "amp amps ampere amperes 安"),
+    unit("mA", 1.0, 1e3, "mamps milliamp milliamps milliampere milliamperes 毫安"),
     unit("µA", 1.0, 1e6, "microamp microamps microampere"),
     unit("nA", 1.0, 1e9, ""),
     unit("kA", 1e3, 1.0, ""),
 ];
-const VOLTAGE: &[Unit] = &[
-    unit("V", 1.0, 1.0, "volt volts"),
-    unit("mV", 1.0, 1e3, "mvolts millivolt millivolts"),
-    unit("µV", 1.0, 1e6, "microvolt"),
-];
+const VOLTAGE: &[Unit] =
+    &[unit("V", 1.0, 1.0, "volt volts 伏"), MILLIVOLT, unit("µV", 1.0, 1e6, "microvolt")];
 const POWER: &[Unit] = &[
     unit("W", 1.0, 1.0, "watt watts"),
     unit("mW", 1.0, 1e3, "milliwatt"),
@@ -85,14 +86,14 @@ pub(crate) fn of(quantity: Quantity) -> &'static [Unit] {
     match quantity {
         Time | StepTime | Clock => TIME,
         Current => CURRENT,
-        Voltage => VOLTAGE,
+        Voltage | CounterElectrode => VOLTAGE,
         Power => POWER,
         Temperature | Ambient => TEMPERATURE,
         Counter | Charged | Discharged => CHARGE,
         Frequency => FREQUENCY,
         Real | Imag | Modulus => IMPEDANCE,
         Phase => ANGLE,
-        State => NONE,
+        State | Step => NONE,
     }
 }
 
@@ -105,7 +106,9 @@ fn spelling(text: &str) -> String {
             '℃' => plain.push('c'),
             '℉' => plain.push('f'),
             'µ' | 'μ' | '?' | '\u{fffd}' if !plain.ends_with('u') => plain.push('u'),
-            _ if letter.is_ascii_alphanumeric() => plain.push(letter),
+            _ if letter.is_ascii_alphanumeric() || "秒分钟小时毫伏安".contains(letter) => {
+                plain.push(letter)
+            }
             _ => {}
         }
     }
@@ -130,6 +133,15 @@ pub(crate) fn parse(quantity: Quantity, text: &str) -> Option<Unit> {
 impl Unit {
     pub fn convert(self, value: f64) -> f64 {
         (value + self.offset) * self.times / self.over
+    }
+
+    /// Gives back the numbers that [`convert_all`](Self::convert_all) was given.
+    pub fn revert_all(self, values: &mut [f64]) {
+        if self.convert(1.0) != 1.0 {
+            values
+                .iter_mut()
+                .for_each(|value| *value = *value * self.over / self.times - self.offset);
+        }
     }
 
     pub fn convert_all(self, values: &mut [f64]) {

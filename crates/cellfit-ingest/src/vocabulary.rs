@@ -3,6 +3,7 @@
 //! A heading is a stem and perhaps a unit: `Test_Time(s)`, `Ewe/V`, `current_ampere`, `ImA`. Stems
 //! are compared as lower-case letters and digits, with `'` as `p`.
 
+use crate::options::Content;
 use crate::options::Quantity::{self, *};
 use crate::units::{self, Unit};
 
@@ -12,36 +13,54 @@ const STEMS: &[(Quantity, &str)] = &[
     (
         Time,
         "testtime totaltime cumulativetime progtime programtime programduration runtime \
-         elapsedtime timeelapsed test testduration totaltesttime | time timevec zeit temps \
-         tiempo elapsed seconds=s secs=s minutes=min hours=h | t duration",
+         elapsedtime timeelapsed test=? testduration totaltesttime programmdauer programmzeit \
+         testzeit testdauer gesamtzeit versuchszeit messzeit laufzeit tempstotal tempsecoule \
+         dureetotale tempsdetest tempsdessai tiempototal 总时间 测试时间 累计时间 总测试时间 \
+         運行時間 經過時間 経過時間 | time timevec zeit temps tiempo tempo elapsed seconds=s secs=s \
+         minutes=min hours=h 时间 時間 시간 | t duration dauer duree uhrzeit heure hora timeofday \
+         sec=s",
     ),
-    (StepTime, "steptime tstep relativetime stepduration"),
+    (
+        StepTime,
+        "steptime tstep relativetime stepduration schrittdauer schrittzeit tempsdetape \
+         tempsetape dureedetape dureeetape tempsdupas 工步时间 步骤时间 相对时间 步次时间",
+    ),
     (
         Clock,
         "datetime dateandtime timestamp dpttime absolutetime realtime unixtime systemtime \
-         datum | date",
+         zeitstempel datumzeit datumuhrzeit horodatage dateheure dateetheure 绝对时间 系统时间 \
+         日期时间 实际时间 | date datum fecha datenum 日期",
     ),
     (
         Current,
         "current cellcurrent batterycurrent currentmeasured measuredcurrent amps=A mamps=mA \
-         strom courant corriente | i cur curr currvec icell ibat ibatt amperage packcurrent \
-         loadcurrent appliedcurrent | current# i# we#current im=?",
+         strom stromstarke zellstrom batteriestrom courant intensite corriente intensidad \
+         corrente 电流 電流 전류 实际电流 | i cur curr currvec icell ibat ibatt amperage \
+         packcurrent loadcurrent appliedcurrent battcurrent | current# i# we#current im=? ma=mA \
+         amp=A ampere=A",
     ),
     (
         Voltage,
         "voltage cellvoltage batteryvoltage terminalvoltage voltagemeasured measuredvoltage \
-         volts=V mvolts=mV spannung tension voltaje ewe | ecell potential u v volt vol volvec \
-         vcell ucell vbat vbatt ubat ubatt packvoltage | e vdc vf voltage# u# v# we#potential",
+         volts=V mvolts=mV spannung zellspannung batteriespannung tension voltaje tensione \
+         电压 電壓 電圧 전압 实际电压 eweece ecell | ewe potential potentiel u v volt vol volvec \
+         vcell ucell vbat vbatt ubat ubatt packvoltage battvoltage | e vdc vf vt voltage# u# v# \
+         we#potential mv=mV",
     ),
-    (Power, "power cellpower batterypower packpower watts=W watt=W leistung | p powvec"),
+    (CounterElectrode, "ece"),
+    (
+        Power,
+        "power cellpower batterypower packpower watts=W watt=W leistung puissance potencia 功率 \
+         | p powvec",
+    ),
     (
         Temperature,
         "surfacetemperature surfacetemp celltemperature celltemp batterytemp batterytemperature \
          celltempmid tcell tsurf tsurface temperaturemeasured skintemperature | temperature temp \
-         temperatur temperatura temprature | temperature# temp# t# temperaturet# ts# ts \
-         auxtemperature# auxtemperature auxtemp# logtemp# celltemp# celltemperature# \
+         temperatur temperatura temprature 温度 溫度 온도 | temperature# temp# t# temperaturet# \
+         ts# ts auxtemperature# auxtemperature auxtemp# logtemp# celltemp# celltemperature# \
          surfacetemp# surfacetemperature# thermocouple thermocouple# tc# celltemppos \
-         celltempneg | aux#=? t",
+         celltempneg temperatur# 温度# | aux#=? t",
     ),
     (
         Ambient,
@@ -52,28 +71,52 @@ const STEMS: &[(Quantity, &str)] = &[
     (
         Counter,
         "netcapacity ahaccu=Ah qqo ah=Ah | capacity cap amphr=Ah amphours=Ah mamphr=mAh capacite \
-         kapazitat | charge q",
+         kapazitat ladung 容量 mah=mAh | charge q",
     ),
-    (Charged, "chargecapacity chargingcapacity chgcap chgah=Ah qcharge amphourscharge=Ah"),
+    (
+        Charged,
+        "chargecapacity chargingcapacity chgcap chgah=Ah qcharge amphourscharge=Ah ahlad=Ah \
+         ladekapazitat 充电容量",
+    ),
     (
         Discharged,
-        "dischargecapacity dischargingcapacity dchgcap disah=Ah qdischarge amphoursdischarge=Ah",
+        "dischargecapacity dischargingcapacity dchgcap disah=Ah qdischarge amphoursdischarge=Ah \
+         ahela=Ah entladekapazitat 放电容量",
     ),
-    (State, "state md | mode status command steptype stepname"),
-    (Frequency, "actfreq | frequency freq frequenz | f"),
+    (
+        State,
+        "state md oxred zustand etat 状态 工步状态 | mode status command steptype stepname modus \
+         direction 工步类型 工步名称",
+    ),
+    (Step, "step stepindex stepid stepno stepnumber stepcount ns schritt etape 工步号 工步序号"),
+    (Frequency, "actfreq | frequency freq frequenz frequence frecuencia 频率 | f"),
     (
         Real,
         "rez zreal zre zp zpa realimpedance realz impedancereal zprime zreal1=mΩ | real re zr \
-         realpart",
+         realpart realteil partiereelle 实部 阻抗实部",
     ),
     (
         Imag,
         "imz zimag zim zimg zpp zppb imaginaryimpedance imagz impedanceimag zimaginary \
-         zdoubleprime zimg1=mΩ | imag im zi imaginary imaginarypart",
+         zdoubleprime zimg1=mΩ | imag im zi imaginary imaginarypart imaginarteil imaginaerteil \
+         partieimaginaire reactance 虚部 阻抗虚部",
     ),
-    (Modulus, "zmod absoluteimpedance modulus magnitude zmag zabs absz modz | z impedance"),
-    (Phase, "phasez zphz phase zphase phaseangle | phi theta angle"),
+    (
+        Modulus,
+        "zmod absoluteimpedance modulus magnitude zmag zabs absz modz | z impedance impedanz \
+         betrag module 阻抗",
+    ),
+    (Phase, "phasez zphz phase zphase phaseangle | phi theta angle phasenwinkel 相位 相位角"),
 ];
+
+/// Names of Re Z and Im Z that mean those only as a pair, beside a frequency.
+pub(crate) const IMPEDANCE_PAIRS: [[&str; 2]; 5] =
+    [["r", "x"], ["rs", "xs"], ["rs", "x"], ["z1", "z2"], ["resistance", "reactance"]];
+
+/// Parts of a longer heading that say where a temperature is measured, or that it is not measured.
+const OF_CELL: &str = "cell surf batt skin zell oberflach 电池 电芯 表面";
+const OF_AIR: &str = "ambi chamber room umgebung kammer raum enceinte environ oven 环境 箱";
+const NOT_MEASURED: &str = "set soll max min limit target control delta diff rate dt 设定";
 
 /// How a heading gives its unit.
 #[derive(Debug, Clone, PartialEq)]
@@ -101,8 +144,11 @@ pub(crate) fn squash(text: &str) -> String {
         match letter {
             '\'' | '′' | '’' | '´' => plain.push('p'),
             '"' | '″' | '”' => plain.push_str("pp"),
-            'é' => plain.push('e'),
-            'ä' => plain.push('a'),
+            'é' | 'è' | 'ê' => plain.push('e'),
+            'ä' | 'à' | 'á' => plain.push('a'),
+            'ó' | 'ö' => plain.push('o'),
+            // Chinese, Japanese and Korean.
+            '\u{3040}'..='\u{d7af}' => plain.push(letter),
             _ if letter.is_ascii_alphanumeric() => plain.push(letter),
             _ => {}
         }
@@ -174,10 +220,14 @@ pub(crate) fn meaning(heading: &str) -> Option<Meaning> {
     if heading.len() > LONGEST {
         return None;
     }
+    // `|I|` and `|Ewe|` are the amplitudes of an impedance measurement.
+    if heading.starts_with('|') {
+        return unsigned_meaning(heading).filter(|meaning| meaning.quantity == Modulus);
+    }
     let lower = heading.to_ascii_lowercase();
     let spelled = ["minus", "neg"].iter().filter(|word| lower.starts_with(**word));
     let negative = spelled.filter_map(|word| unsigned_meaning(&heading[word.len()..])).next();
-    match negative.filter(|meaning| matches!(meaning.quantity, Imag | Phase)) {
+    match negative.filter(|meaning| matches!(meaning.quantity, Real | Imag | Phase)) {
         Some(meaning) => Some(Meaning { negated: true, ..meaning }),
         None => Some(Meaning { negated: is_negated(heading), ..unsigned_meaning(heading)? }),
     }
@@ -199,11 +249,36 @@ fn unsigned_meaning(heading: &str) -> Option<Meaning> {
         return Some(meaning);
     }
     // A one-letter stem and unit, as in `ID` or `TH`, would too often be something else.
-    let glued = (1..whole.len()).rev().filter(|_| whole.len() > 2 && !heading.contains('/'));
-    if let Some(meaning) = glued.filter_map(|at| with_unit(&whole[..at], &whole[at..])).next() {
+    let glues =
+        whole.len() > 2 && whole.is_ascii() && !heading.contains(|c| UNIT_MARKS.contains(c));
+    let glued = (1..whole.len()).rev().filter(|_| glues);
+    // `ImA` is `I` in mA before it is Gamry's `Im` in A.
+    let meanings = glued.filter_map(|at| with_unit(&whole[..at], &whole[at..]));
+    if let Some(meaning) = meanings.min_by_key(|meaning| meaning.rank) {
         return Some(meaning);
     }
-    cuts(heading, UNIT_MARKS).find_map(|(stem, unit)| with_odd_unit(&squash(stem), unit))
+    let odd = cuts(heading, UNIT_MARKS).find_map(|(stem, unit)| with_odd_unit(&squash(stem), unit));
+    odd.or_else(|| described_temperature(heading, &whole))
+}
+
+/// A temperature whose heading says in its own words where it is measured.
+fn described_temperature(heading: &str, whole: &str) -> Option<Meaning> {
+    /// After every listed stem but a lone `T`.
+    const RANK: usize = 3;
+    let has = |words: &str| words.split(' ').any(|word| whole.contains(word));
+    let in_air = has(OF_AIR) || heading.to_lowercase().split([' ', '_']).any(|word| word == "air");
+    if !has("temp 温度") || has(NOT_MEASURED) || !(in_air || has(OF_CELL)) {
+        return None;
+    }
+    let quantity = if in_air { Ambient } else { Temperature };
+    let unit = cuts(heading, WORD_MARKS).find_map(|(_, unit)| units::parse(quantity, unit));
+    let unit = unit.map_or(Stated::Nothing, Stated::Unit);
+    Some(Meaning { quantity, rank: RANK, unit, negated: false })
+}
+
+/// A heading without its unit, reduced as by [`squash`].
+pub(crate) fn stem(heading: &str) -> String {
+    squash(heading.split(|c| UNIT_MARKS.contains(c)).next().unwrap_or_default())
 }
 
 /// The meanings of a stem that do not depend on a unit.
@@ -220,6 +295,7 @@ fn with_odd_unit(stem: &str, unit: &str) -> Option<Meaning> {
     let temperature = matches!(meaning.quantity, Temperature | Ambient);
     let label = ["", "EIS", "-"].contains(&unit)
         || unit.starts_with("V vs")
+        || unit.contains(":mm")
         || meaning.quantity == Clock
         || temperature && (!unit.is_ascii() || squash(unit) == stem || unit.starts_with('C'));
     if label {
@@ -229,11 +305,20 @@ fn with_odd_unit(stem: &str, unit: &str) -> Option<Meaning> {
     Some(Meaning { unit, ..meaning }).filter(|_| stem.len() > 1 || stem == "i")
 }
 
+/// Whether columns of these quantities can hold this content; a profile counts as a series.
+pub(crate) fn holds(found: &[Quantity], content: Content) -> bool {
+    let any = |wanted: &[Quantity]| wanted.iter().any(|quantity| found.contains(quantity));
+    match content {
+        Content::Series => any(&[Time, StepTime, Clock]) && any(&[Current, Power]),
+        Content::Spectra => {
+            any(&[Frequency]) && (any(&[Real]) && any(&[Imag]) || any(&[Modulus]) && any(&[Phase]))
+        }
+    }
+}
+
 /// Whether columns of these quantities make a series, a profile or a spectrum.
 pub(crate) fn suffices(found: &[Quantity]) -> bool {
-    let any = |wanted: &[Quantity]| wanted.iter().any(|quantity| found.contains(quantity));
-    any(&[Time, StepTime, Clock]) && any(&[Current, Power])
-        || any(&[Frequency]) && (any(&[Real]) && any(&[Imag]) || any(&[Modulus]) && any(&[Phase]))
+    holds(found, Content::Series) || holds(found, Content::Spectra)
 }
 
 /// The quantities that some headings name.

@@ -28,7 +28,7 @@ pub enum Error {
     /// Time runs backwards.
     #[error(
         "time falls from {from_s} s to {to_s} s on data row {row}; \
-         choose the test time, not the step time, or sort the rows"
+         choose the test time, sort the rows, or give the time between rows with --period"
     )]
     TimeFalls {
         /// The row.

@@ -14,7 +14,7 @@ const GAP_S: f64 = 20.0;
 pub struct Bridged {
     /// The series with rows added in its gaps, and without the counter.
     pub series: Series,
-    /// For each row, whether the instrument logged it. Added rows have no true voltage.
+    /// For each row, whether its voltage was measured. That of added rows was not.
     pub logged: Vec<bool>,
     /// The number of gaps bridged.
     pub gaps: usize,
@@ -54,7 +54,7 @@ pub fn bridge_gaps(series: &Series) -> Result<Bridged, Error> {
             }
         }
         rows.push((row, time_s[row], current_a[row]));
-        logged.push(true);
+        logged.push(series.logged().is_none_or(|logged| logged[row]));
     }
     let take = |column: &[f64]| rows.iter().map(|&(row, ..)| column[row]).collect();
     let (times, currents) = rows.iter().map(|&(_, time_s, current_a)| (time_s, current_a)).unzip();

@@ -14,6 +14,7 @@ pub struct Series {
     temperature_c: Option<Vec<f64>>,
     ambient_c: Option<Vec<f64>>,
     counter_ah: Option<Vec<f64>>,
+    logged: Option<Vec<bool>>,
 }
 
 impl Series {
@@ -29,6 +30,7 @@ impl Series {
             temperature_c: None,
             ambient_c: None,
             counter_ah: None,
+            logged: None,
         })
     }
 
@@ -51,6 +53,17 @@ impl Series {
     pub fn with_counter(mut self, counter_ah: Vec<f64>) -> Result<Self, Error> {
         check_column("the charge counter", &counter_ah, self.rows())?;
         self.counter_ah = Some(counter_ah);
+        Ok(self)
+    }
+
+    /// Marks the rows whose voltage was measured. On the others the current is true, but the
+    /// voltage is filled in and must not be fitted or scored.
+    pub fn with_logged(mut self, logged: Vec<bool>) -> Result<Self, Error> {
+        let (expected, found) = (self.rows(), logged.len());
+        if found != expected {
+            return Err(Error::Length { column: "the marks of logged rows", expected, found });
+        }
+        self.logged = logged.contains(&false).then_some(logged);
         Ok(self)
     }
 
@@ -89,6 +102,11 @@ impl Series {
         self.counter_ah.as_deref()
     }
 
+    /// For each row, whether its voltage was measured; `None` if all were.
+    pub fn logged(&self) -> Option<&[bool]> {
+        self.logged.as_deref()
+    }
+
     /// Last time minus first.
     pub fn duration_s(&self) -> f64 {
         self.time_s[self.rows() - 1] - self.time_s[0]
@@ -114,6 +132,7 @@ impl Series {
             return Err(Error::Empty);
         }
         let cut = |column: &Vec<f64>| column[rows.clone()].to_vec();
+        let logged = self.logged().map(|logged| &logged[rows.clone()]);
         Ok(Self {
             time_s: cut(&self.time_s),
             current_a: cut(&self.current_a),
@@ -121,6 +140,7 @@ impl Series {
             temperature_c: self.temperature_c.as_ref().map(cut),
             ambient_c: self.ambient_c.as_ref().map(cut),
             counter_ah: self.counter_ah.as_ref().map(cut),
+            logged: logged.filter(|logged| logged.contains(&false)).map(<[bool]>::to_vec),
         })
     }
 }

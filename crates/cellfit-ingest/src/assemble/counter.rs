@@ -4,8 +4,7 @@
 //! cycles. Each way to read the columns is tried against the integral of the current, on rows where
 //! that integral can be trusted. The counter is worth having for the other rows: logging gaps.
 
-use super::plan::Columns;
-use super::temperature::hold;
+use crate::columns::{Columns, hold};
 use crate::options::Quantity::*;
 use crate::reading::Reading;
 

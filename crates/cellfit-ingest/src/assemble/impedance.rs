@@ -4,13 +4,17 @@ use std::ops::Range;
 
 use cellfit_lab::Spectrum;
 
-use super::plan::{Columns, Plan};
-use super::{median, negate, temperature};
+use super::plan::Plan;
+use crate::checks::{Findings, sensors};
+use crate::columns::{Columns, median, negate};
 use crate::error::Cause;
 use crate::options::Quantity::*;
-use crate::options::{ImagSign, ReadOptions};
+use crate::options::{Content, ImagSign, ReadOptions};
 use crate::reading::Reading;
 use crate::sheet::{Sheet, retain};
+
+/// So many rows under load between the sweeps are a time series of their own.
+const LEAST_CYCLING_ROWS: usize = 20;
 
 pub(crate) fn spectra(
     mut sheet: Sheet,
@@ -24,9 +28,17 @@ pub(crate) fn spectra(
     let needed = if polar { [Frequency, Modulus, Phase] } else { [Frequency, Real, Imag] };
     // A cycler leaves the impedance columns empty between sweeps, which is no hole in the data.
     let required = if plan.has_time() && plan.has(Current) { 0 } else { 3 };
-    let welcome = [Temperature, Ambient, Counter, Voltage];
+    let welcome = [Temperature, Ambient, Counter, Voltage, Current];
     let mut columns = plan.load(&mut sheet, &needed, required, &welcome)?;
 
+    let loaded = columns.get(Current).filter(|_| required == 0 && plan.has(Voltage));
+    let cycled = loaded.zip(columns.get(Frequency)).map_or(0, |(current, frequency)| {
+        let rows = current.values.iter().zip(&frequency.values);
+        rows.filter(|(load, hz)| load.abs() > 0.0 && (hz.is_nan() || **hz <= 0.0)).count()
+    });
+    if cycled >= LEAST_CYCLING_ROWS {
+        sheet.account.also_holds(Content::Series);
+    }
     let mut points = Points::take(polar, &mut columns, &mut sheet, options)?;
     let sweeps = sweeps(&points.frequency_hz);
     let upside_down = sweeps.iter().filter(|&rows| points.is_upside_down(rows.clone())).count();
@@ -60,9 +72,11 @@ impl Points {
     ) -> Result<Self, Cause> {
         let mut frequency_hz = columns.required(Frequency)?.accept(&mut sheet.account);
         let [mut real_ohm, mut imag_ohm] = parts(polar, columns, sheet, options)?;
+        let by_hand = !sheet.habits.known_signs;
+        let mut findings = Findings::new(&mut sheet.account, options);
+        let mut sensor = |quantity| sensors::working(quantity, columns, by_hand, &mut findings);
         let mut conditions = [
-            temperature::working(Temperature, columns, sheet)
-                .or_else(|| temperature::working(Ambient, columns, sheet)),
+            sensor(Temperature).or_else(|| sensor(Ambient)),
             columns.take(Counter).map(|column| column.accept(&mut sheet.account)),
             columns.take(Voltage).map(|column| column.accept(&mut sheet.account)),
         ];
@@ -112,8 +126,11 @@ fn parts(
     sheet: &mut Sheet,
     options: &ReadOptions,
 ) -> Result<[Vec<f64>; 2], Cause> {
-    let mut first =
-        columns.required(if polar { Modulus } else { Real })?.accept(&mut sheet.account);
+    let mut first = columns.required(if polar { Modulus } else { Real })?;
+    if first.negated && !polar {
+        negate(&mut first.values);
+    }
+    let mut first = first.accept(&mut sheet.account);
     let second = columns.required(if polar { Phase } else { Imag })?;
     let negated =
         options.imag_sign.map_or(second.negated, |sign| sign == ImagSign::CapacitivePositive);
@@ -130,17 +147,26 @@ fn parts(
     Ok([first, second])
 }
 
-/// The rows of each sweep. A new one starts where the frequency jumps back towards the first one;
-/// a few points that were measured again do not jump so far.
+/// The rows of each sweep. A new one starts where the frequency jumps back towards the first one, or
+/// turns and walks back; a few points that were measured again do not go so far.
 fn sweeps(frequency_hz: &[f64]) -> Vec<Range<usize>> {
     const FAR_DECADES: f64 = 2.0;
+    const LEAST_POINTS: usize = 4;
     let decades = |row: usize| frequency_hz[row].log10();
     let mut sweeps = Vec::new();
     let mut start = 0;
     for row in 1..frequency_hz.len() {
         let (covered, step) = (decades(row - 1) - decades(start), decades(row) - decades(row - 1));
         let back = covered * step < 0.0 && step.abs() > (covered.abs() / 2.0).min(FAR_DECADES);
-        if back && row - start > 1 {
+        // The point at a turn is measured twice, or belongs to the first sweep.
+        let onward = |&next: &usize| covered * (decades(next) - decades(next - 1)) < 0.0;
+        let walked = (row + 1..frequency_hz.len()).take_while(onward).last();
+        let turns = covered * step <= 0.0
+            && walked.is_some_and(|last| {
+                let far = (decades(last) - decades(row)).abs();
+                last - row >= LEAST_POINTS && far > (covered.abs() / 2.0).min(FAR_DECADES)
+            });
+        if (back || turns && covered.abs() >= 1.0) && row - start > 1 {
             sweeps.push(start..row);
             start = row;
         }

@@ -1,75 +1,36 @@
 //! Choosing the column for each quantity, and loading it in cellfit's units.
 
+use crate::columns::{Columns, Loaded, median};
 use crate::error::{Cause, excerpt};
 use crate::options::Quantity::{self, *};
 use crate::options::{Column, ReadOptions};
-use crate::reading::{ColumnUse, Reading};
+use crate::reading::ColumnUse;
 use crate::sheet::{Request, Sheet, Values, label, labels};
 use crate::text::{Notation, Syntax};
-use crate::units::{self, Unit};
+use crate::units;
 use crate::vocabulary::{self, Meaning, Stated};
 
 /// Sensors that are tried before giving up on a temperature.
 const MOST_SENSORS: usize = 16;
+/// Columns that are tried for the direction of an unsigned current.
+const MOST_STATES: usize = 3;
 
 struct Candidate {
     index: usize,
     meaning: Meaning,
     /// The user named this column.
     chosen: bool,
+    /// The user gave its unit.
+    unit_given: bool,
 }
 
 /// The columns that could hold each quantity, the best first.
 pub(super) struct Plan(Vec<Candidate>);
 
-/// A loaded column, in cellfit's units if its own is known.
-pub(super) struct Loaded {
-    pub values: Vec<f64>,
-    pub notation: Notation,
-    /// The unit was given by the file or the user.
-    pub unit_stated: bool,
-    pub negated: bool,
-    pub chosen: bool,
-    pub label: String,
-    /// The line and text of the first cell that is neither a value nor blank.
-    pub first_bad: Option<(usize, String)>,
-    pub used: ColumnUse,
-}
-
-impl Loaded {
-    /// Gives a column without a stated unit the one that its values suggest.
-    pub fn assume(&mut self, unit: Unit) {
-        unit.convert_all(&mut self.values);
-        self.used.unit = unit.symbol;
-    }
-
-    /// The values, with an entry in the account of where they came from.
-    pub fn accept(self, account: &mut Reading<()>) -> Vec<f64> {
-        account.columns.push(self.used);
-        self.values
-    }
-}
-
-/// Loaded columns, the best of each quantity first.
-pub(super) struct Columns(Vec<Loaded>);
-
-impl Columns {
-    /// Takes out the best remaining column of a quantity.
-    pub fn take(&mut self, quantity: Quantity) -> Option<Loaded> {
-        let at = self.0.iter().position(|column| column.used.quantity == quantity)?;
-        Some(self.0.remove(at))
-    }
-
-    /// Takes out a column that was loaded as required.
-    pub fn required(&mut self, quantity: Quantity) -> Result<Loaded, Cause> {
-        self.take(quantity).ok_or(Cause::NoRows)
-    }
-}
-
 /// Whether a column steps through frequencies: above zero, and by a steady factor.
 fn is_sweep(values: &[f64]) -> bool {
     let steps: Vec<f64> = values.windows(2).map(|pair| (pair[1] / pair[0]).ln()).collect();
-    let Some(usual) = super::median(steps.iter().copied()) else { return false };
+    let Some(usual) = median(steps.iter().copied()) else { return false };
     let steady = steps.iter().filter(|step| (*step / usual - 1.0).abs() < 0.3).count();
     values.len() >= 5
         && values.iter().all(|&value| value > 0.0)
@@ -102,9 +63,10 @@ impl Plan {
             if let Some(meaning) = vocabulary::meaning(heading).filter(free)
                 && !found.iter().any(|other| other.chosen && other.index == index)
             {
-                found.push(Candidate { index, meaning, chosen: false });
+                found.push(Candidate { index, meaning, chosen: false, unit_given: false });
             }
         }
+        found.extend(impedance_pair(headings, &found).into_iter().flatten());
         // Of two columns with one name, the better is in a unit, and best in cellfit's own.
         found.sort_by_key(|Candidate { index, meaning, .. }| {
             let unit = match meaning.unit {
@@ -117,7 +79,7 @@ impl Plan {
         for (&quantity, text) in &options.units {
             let unit = units::parse(quantity, text).ok_or_else(|| unknown_unit(quantity, text))?;
             let columns = found.iter_mut().filter(|it| it.meaning.quantity == quantity);
-            columns.for_each(|it| it.meaning.unit = Stated::Unit(unit));
+            columns.for_each(|it| (it.meaning.unit, it.unit_given) = (Stated::Unit(unit), true));
         }
         Ok(Self(found))
     }
@@ -138,8 +100,11 @@ impl Plan {
         self.candidates(quantity).any(|it| it.chosen)
     }
 
-    pub fn has_unit(&self, quantity: Quantity) -> bool {
-        self.candidates(quantity).next().is_some_and(|it| it.meaning.unit != Stated::Nothing)
+    /// Whether the voltage is that of a working electrode, against a reference.
+    pub fn has_one_electrode(&self, headings: &[String]) -> bool {
+        let best = self.candidates(Voltage).next();
+        best.is_some_and(|it| !it.chosen && vocabulary::stem(&headings[it.index]) == "ewe")
+            || self.is_chosen(CounterElectrode)
     }
 
     /// The column of a quantity that the measurement needs.
@@ -186,18 +151,23 @@ impl Plan {
         }
         for &quantity in welcome.iter().filter(|quantity| !needed.contains(quantity)) {
             let known = |it: &&Candidate| !matches!(it.meaning.unit, Stated::Unknown(_));
-            let most = if matches!(quantity, Temperature | Ambient) { MOST_SENSORS } else { 1 };
+            let most = match quantity {
+                Temperature | Ambient => MOST_SENSORS,
+                State => MOST_STATES,
+                _ => 1,
+            };
             picked.extend(self.candidates(quantity).filter(known).take(most));
         }
         let request = |(at, it): (usize, &&Candidate)| {
             let syntax = match it.meaning.quantity {
                 Time | StepTime | Clock => Syntax::Time,
-                State => Syntax::State,
+                State if vocabulary::squash(&sheet.headings[it.index]) != "oxred" => Syntax::State,
                 _ => Syntax::Number,
             };
             Request { index: it.index, syntax, required: at < required }
         };
-        let columns = sheet.load(&picked.iter().enumerate().map(request).collect::<Vec<_>>())?;
+        let requests: Vec<_> = picked.iter().enumerate().map(request).collect();
+        let columns = sheet.load(&requests)?;
         let loaded =
             picked.iter().zip(columns).map(|(it, column)| it.loaded(column, &sheet.headings));
         let loaded: Vec<Loaded> = loaded.collect();
@@ -212,17 +182,24 @@ impl Plan {
 
 impl Candidate {
     fn loaded(&self, column: Values, headings: &[String]) -> Loaded {
-        let Self { index, meaning: Meaning { quantity, ref unit, negated, .. }, chosen } = *self;
-        let (name, own_unit) = (headings[index].clone(), units::of(quantity)[0].symbol);
+        let Self { index, meaning: Meaning { quantity, ref unit, negated, .. }, .. } = *self;
+        let (name, own_unit) = (headings[index].clone(), units::of(quantity)[0]);
         let mut loaded = Loaded {
             values: column.values,
             notation: column.notation,
             first_bad: column.first_bad,
-            unit_stated: *unit != Stated::Nothing,
+            unit: own_unit,
+            unit_given: self.unit_given,
             negated,
-            chosen,
+            chosen: self.chosen,
             label: label(headings, index),
-            used: ColumnUse { quantity, number: index + 1, name, unit: own_unit },
+            used: ColumnUse {
+                quantity,
+                number: index + 1,
+                name,
+                unit: own_unit.symbol,
+                unit_stated: *unit != Stated::Nothing,
+            },
         };
         match (loaded.notation, unit) {
             (Notation::Duration, _) => loaded.used.unit = "h:mm:ss",
@@ -253,9 +230,26 @@ fn chosen(headings: &[String], options: &ReadOptions) -> Result<Vec<Candidate>, 
         let unit = vocabulary::stated_unit(&headings[index], quantity);
         let negated = vocabulary::is_negated(&headings[index]);
         let meaning = Meaning { quantity, rank: 0, unit, negated };
-        found.push(Candidate { index, meaning, chosen: true });
+        found.push(Candidate { index, meaning, chosen: true, unit_given: false });
     }
     Ok(found)
+}
+
+/// Re Z and Im Z under names such as `R` and `X`, in a table with a frequency but no impedance.
+fn impedance_pair(headings: &[String], found: &[Candidate]) -> Option<[Candidate; 2]> {
+    let has = |quantity| found.iter().any(|it| it.meaning.quantity == quantity);
+    if !has(Frequency) || has(Real) || has(Modulus) && has(Phase) {
+        return None;
+    }
+    let candidate = |stem: &str, quantity| {
+        let index = headings.iter().position(|heading| vocabulary::stem(heading) == stem)?;
+        let unit = vocabulary::stated_unit(&headings[index], quantity);
+        let meaning =
+            Meaning { quantity, rank: 0, unit, negated: vocabulary::is_negated(&headings[index]) };
+        Some(Candidate { index, meaning, chosen: false, unit_given: false })
+    };
+    let pair = |[real, imag]: &[&str; 2]| Some([candidate(real, Real)?, candidate(imag, Imag)?]);
+    vocabulary::IMPEDANCE_PAIRS.iter().find_map(pair)
 }
 
 fn unknown_unit(quantity: Quantity, unit: &str) -> Cause {

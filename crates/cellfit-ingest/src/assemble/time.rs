@@ -2,145 +2,157 @@
 
 use std::ops::Range;
 
-use super::median;
-use super::plan::{Columns, Loaded, Plan};
+use super::plan::Plan;
+use crate::calendar::{self, DAY_S};
+use crate::checks::Findings;
+use crate::checks::order::{self, Origin};
+use crate::checks::units::{is_round, time_by_clock, usual_interval};
+use crate::columns::{Columns, Loaded, hold};
 use crate::error::Cause;
 use crate::options::Quantity::{self, *};
 use crate::options::ReadOptions;
-use crate::reading::Reading;
-use crate::sheet::Sheet;
+use crate::sheet::Habits;
 use crate::text::{Notation, dates_to_seconds};
-use crate::units;
+use crate::{units, vocabulary};
 
-const DAY_S: f64 = 86_400.0;
-/// A step back of up to this is the jitter of a logger, not a new start.
-const JITTER_S: f64 = 0.05;
-
-/// The quantity that gives the time, and the one that may help to find its unit.
-pub(super) fn sources(plan: &Plan) -> (Quantity, Option<Quantity>) {
+/// The quantity that gives the time.
+pub(super) fn source(plan: &Plan) -> Quantity {
     let order = [Time, StepTime, Clock];
     let chosen = order.into_iter().find(|&quantity| plan.is_chosen(quantity));
-    let main = chosen.or(order.into_iter().find(|&quantity| plan.has(quantity))).unwrap_or(Time);
-    (main, (main != Clock && !plan.has_unit(main)).then_some(Clock))
+    chosen.or(order.into_iter().find(|&quantity| plan.has(quantity))).unwrap_or(Time)
 }
 
-/// Takes the time out of the loaded columns.
-pub(super) fn seconds(
-    main: Quantity,
+/// Makes rising seconds of a column of times. The other columns are its witnesses, and keep their
+/// rows in step with it. Says whether its unit is beyond doubt.
+pub(super) fn to_seconds(
+    time: &mut Loaded,
     columns: &mut Columns,
-    sheet: &mut Sheet,
-) -> Result<Vec<f64>, Cause> {
-    let (account, habits) = (&mut sheet.account, sheet.habits);
-    let mut time = columns.required(main)?;
-    if time.notation == Notation::Date || main == Clock {
-        clock_to_seconds(&mut time, account)?;
-    } else if time.notation == Notation::Number && !time.unit_stated {
-        let by_clock = columns.take(Clock).and_then(|clock| unit_by_clock(&time.values, clock));
-        match by_clock.or(habits.minutes.then_some(units::MINUTE)) {
-            Some(unit) => time.assume(unit),
-            None => account.notes.push(format!("column {} has no unit: seconds", time.label)),
+    habits: Habits,
+    findings: &mut Findings,
+) -> Result<bool, Cause> {
+    let mut origin = match time.used.quantity {
+        StepTime => Origin::Step,
+        _ if habits.time_restarts => Origin::Run,
+        _ => Origin::Test,
+    };
+    let mut settled = time.notation != Notation::Number;
+    if is_wall_clock(time) {
+        origin = Origin::Clock(wall_clock(time, findings)?);
+        settled = true;
+    } else if let Some(mut clock) = columns.take(Clock).filter(|it| it.values[0].is_finite()) {
+        // A clock that only stands beside the time may be as odd as it likes.
+        let first_unix_s = wall_clock(&mut clock, findings).unwrap_or(None);
+        hold(&mut clock.values);
+        let days_only = first_unix_s.is_some_and(|first_s| first_s % DAY_S == 0.0)
+            && clock.values.iter().all(|seconds| seconds % DAY_S == 0.0);
+        if days_only && is_time_of_day(time) {
+            let first_s = time.values[0];
+            time.values.iter_mut().zip(&clock.values).for_each(|(own, day)| *own += day - first_s);
+            findings.note(format!("column {} gives the day for {}", clock.label, time.label));
+            origin = Origin::Clock(first_unix_s.map(|day_s| day_s + first_s));
+        } else if first_unix_s.is_some() || !time.used.unit_stated {
+            settled = settled || !days_only && time_by_clock(time, &clock.values, findings);
+            findings.account.start_unix_s = first_unix_s.or(findings.account.start_unix_s);
+            columns.0.extend(first_unix_s.filter(|_| !days_only).map(|_| clock));
         }
     }
-    if time.notation == Notation::Duration && pass_midnight(&mut time.values) {
-        account.notes.push(format!("column {} is a time of day and passes midnight", time.label));
+    if !settled && !time.used.unit_stated && habits.minutes {
+        time.assume(units::MINUTE);
+        settled = true;
     }
-    if (main == StepTime || habits.time_restarts) && add_up_restarts(&mut time.values) {
-        account.notes.push(format!("column {} restarts; its runs are added up", time.label));
-    }
-    level_jitter(&mut time.values, account);
-    Ok(time.accept(account))
+    let first_unix_s = match origin {
+        Origin::Clock(first_unix_s) => first_unix_s,
+        _ => Some(time.values[0]).filter(|first_s| calendar::is_of_our_age(*first_s)),
+    };
+    findings.account.start_unix_s = first_unix_s.or(findings.account.start_unix_s);
+    order::mend(time, origin, columns, findings);
+    Ok(settled)
 }
 
-/// Turns dates, Unix times or a spreadsheet's day numbers into seconds.
-fn clock_to_seconds(clock: &mut Loaded, account: &mut Reading<()>) -> Result<(), Cause> {
+/// A heading such as `Time` can stand above dates, day numbers or Unix times in a small unit.
+fn is_wall_clock(time: &Loaded) -> bool {
+    let fine = |interval: f64| interval < 9e-4 || interval < 0.01 && !is_round(interval);
+    let days = || {
+        calendar::of_day_number(time.values[0]).is_some()
+            && usual_interval(&time.values).is_some_and(fine)
+    };
+    let free = time.notation == Notation::Number && !time.unit_given;
+    time.used.quantity == Clock
+        || time.notation == Notation::Date
+        || free && (time.values[0] > 1e11 || !time.used.unit_stated && days())
+}
+
+/// A test time starts near zero, or says in its heading that it is one.
+fn is_time_of_day(time: &Loaded) -> bool {
+    time.notation == Notation::Duration
+        && time.used.quantity == Time
+        && time.values[0] > 60.0
+        && time.values.iter().all(|seconds| *seconds < DAY_S)
+        && vocabulary::meaning(&time.used.name).is_none_or(|meaning| meaning.rank > 0)
+}
+
+/// Turns dates, Unix times or day numbers into seconds from the first row, and gives that row's
+/// Unix time. Other numbers stay as they are.
+fn wall_clock(clock: &mut Loaded, findings: &mut Findings) -> Result<Option<f64>, Cause> {
     if clock.notation == Notation::Date {
         let column = clock.label.clone();
-        if dates_to_seconds(&mut clock.values).ok_or(Cause::Dates { column })? {
-            account.notes.push(format!(
+        let dates = dates_to_seconds(&mut clock.values).ok_or(Cause::Dates { column })?;
+        if dates.guessed {
+            findings.note(format!(
                 "column {} leaves the order of day and month open; the shorter test is taken",
                 clock.label
             ));
         }
-        return Ok(());
+        return Ok(dates.first_unix_s);
     }
-    let first = clock.values.iter().copied().find(|value| !value.is_nan()).unwrap_or(0.0);
-    if clock.notation == Notation::Number && !clock.unit_stated {
-        // Day numbers of the years 1982 to 2091, in a spreadsheet and in MATLAB.
-        let last = clock.values.last().copied().unwrap_or(first);
-        let days = [3e4..7e4, 7.239e5..7.639e5].iter().any(|years| years.contains(&first))
-            && last - first < clock.values.len() as f64 / 100.0;
-        let symbol = if days {
-            "d"
-        } else if first > 1e11 {
-            "ms"
-        } else {
-            "s"
+    if clock.notation == Notation::Number && !clock.unit_given {
+        // The size of a date tells its unit better than a heading does.
+        let first = clock.values[0] / clock.unit.convert(1.0);
+        let span = (clock.values[clock.values.len() - 1] - clock.values[0]).abs();
+        let days = !clock.used.unit_stated && span < clock.values.len() as f64 / 100.0;
+        let dates = |unit: &&units::Unit| match unit.convert(1.0) {
+            DAY_S => days && calendar::of_day_number(first).is_some(),
+            seconds => seconds <= 1.0 && calendar::is_of_our_age(unit.convert(first)),
         };
-        if let Some(unit) = units::parse(Clock, symbol) {
+        if let Some(&unit) = units::of(Clock).iter().find(dates).filter(|it| **it != clock.unit) {
             clock.assume(unit);
         }
     }
-    let start_s = clock.values.iter().copied().find(|value| !value.is_nan()).unwrap_or(0.0);
-    if start_s > 1e8 {
-        // Day numbers are saved with digits for about a millisecond.
-        let ticks = if clock.used.unit == "d" { 1e3 } else { 1e5 };
-        clock
-            .values
-            .iter_mut()
-            .for_each(|value| *value = ((*value - start_s) * ticks).round() / ticks);
+    let (first_s, in_days) = (clock.values[0], clock.unit == units::DAY);
+    if first_s <= 1e8 {
+        return Ok(None);
     }
-    Ok(())
+    // Day numbers are saved with digits for about a millisecond.
+    let ticks = if in_days { 1e3 } else { 1e5 };
+    clock.values.iter_mut().for_each(|value| *value = ((*value - first_s) * ticks).round() / ticks);
+    Ok(match in_days {
+        true => calendar::of_day_number(first_s / DAY_S).map(|it| (it * ticks).round() / ticks),
+        false => Some(first_s).filter(|first_s| calendar::is_of_our_age(*first_s)),
+    })
 }
 
-/// The unit in which `times` keep pace with the wall clock. The median of several stretches is
-/// not misled by a pause or a change to summer time.
-fn unit_by_clock(times: &[f64], mut clock: Loaded) -> Option<units::Unit> {
-    clock_to_seconds(&mut clock, &mut Reading::of("")).ok()?;
-    let stride = times.len().div_ceil(9);
-    let pace = |at: usize| {
-        (clock.values[at] - clock.values[at - stride]) / (times[at] - times[at - stride])
-    };
-    let pace = median((stride..times.len()).step_by(stride).map(pace))?;
-    let keeps_pace = |unit: &&units::Unit| (pace / unit.convert(1.0) - 1.0).abs() < 0.3;
-    units::of(Time).iter().find(keeps_pace).copied()
-}
-
-/// Adds to each time what `carry` gave at the steps back before it. Says whether that was any.
-fn carry_on(times: &mut [f64], carry: impl Fn(f64, f64) -> f64) -> bool {
-    let (mut offset, mut before) = (0.0, f64::NEG_INFINITY);
-    for time in times {
-        if *time < before {
-            offset += carry(before, *time);
-        }
-        before = *time;
-        *time += offset;
-    }
-    offset > 0.0
-}
-
-fn pass_midnight(times: &mut [f64]) -> bool {
-    let wraps = |before: f64, now: f64| before < DAY_S && now + DAY_S - before <= 3600.0;
-    carry_on(times, |before, now| if wraps(before, now) { DAY_S } else { 0.0 })
-}
-
-fn add_up_restarts(times: &mut [f64]) -> bool {
-    carry_on(times, |before, now| if before - now > JITTER_S { before } else { 0.0 })
-}
-
-fn level_jitter(times: &mut [f64], account: &mut Reading<()>) {
-    let mut count = 0;
-    for row in 1..times.len() {
-        let fall_s = times[row - 1] - times[row];
-        if fall_s > 0.0 && fall_s <= JITTER_S {
-            times[row] = times[row - 1];
-            // Adding offsets leaves falls of a rounding error, which are not the file's.
-            count += usize::from(fall_s > 1e-6);
-        }
-    }
-    if count > 0 {
-        account.warnings.push(format!(
-            "time steps back by up to {JITTER_S} s on {count} rows, which get the time before them"
-        ));
+/// Adds up a profile's column that gives how long each phase lasts, and puts a row at time zero.
+pub(super) fn add_up_phases(time: &mut Loaded, columns: &mut Columns, findings: &mut Findings) {
+    const NAMES: [&str; 5] = ["duration", "stepduration", "dauer", "duree", "schrittdauer"];
+    const MOST_PHASES: usize = 50;
+    let (stem, values) = (vocabulary::stem(&time.used.name), &time.values);
+    let even = values.len() > 2
+        && values[1] > values[0]
+        && values.windows(3).all(|it| (it[2] - 2.0 * it[1] + it[0]).abs() < 1e-6 * it[2]);
+    let rises = values.is_sorted_by(|a, b| a < b);
+    let phases = NAMES.iter().any(|name| stem.starts_with(name))
+        && values.iter().all(|value| *value > 0.0)
+        && columns.get(Voltage).is_none()
+        && (!rises || values.len() <= MOST_PHASES && !even);
+    let fault = format!("column {} gives the duration of each phase", time.label);
+    if phases && findings.repair(fault, "the durations are added up") {
+        let rows: Vec<usize> = [0].into_iter().chain(0..values.len()).collect();
+        let ends = values.iter().scan(0.0, |total, value| {
+            *total += value;
+            Some(*total)
+        });
+        time.values = [0.0].into_iter().chain(ends).collect();
+        columns.pick(&rows);
     }
 }
 

@@ -3,6 +3,7 @@
 use std::slice::ChunksExact;
 
 use super::bytes::Bytes;
+use crate::calendar::of_day_number;
 use crate::error::Cause;
 use crate::sheet::Sheet;
 
@@ -12,6 +13,9 @@ const EXPORT: &str = "in EC-Lab, use Experiment > Export as Text and read the .m
 /// The columns that share one byte of flags. The first is the mode.
 const FLAGS: [u16; 6] = [1, 2, 3, 21, 31, 65];
 const REST_MODE: u8 = 3;
+
+/// The offset of the start, as a day number, in the log module.
+const LOG_START: usize = 585;
 
 const TIME: u16 = 4;
 const CHARGE_STEP: [u16; 2] = [7, 23];
@@ -23,6 +27,10 @@ const NAMES: &[(u16, &str)] = &[
     (6, "Ewe/V"),
     (77, "<Ewe>/V"),
     (174, "<Ewe>/V"),
+    (9, "Ece/V"),
+    (441, "<Ece>/V"),
+    (471, "<Ece>/V"),
+    (27, "Ewe-Ece/V"),
     (8, "I/mA"),
     (11, "<I>/mA"),
     (76, "<I>/mA"),
@@ -57,13 +65,13 @@ struct Module<'a> {
     declared: usize,
 }
 
-fn data_module(bytes: &[u8]) -> Option<Module<'_>> {
+fn module<'a>(bytes: &'a [u8], name: &[u8]) -> Option<Module<'a>> {
     let mut rest = bytes.get(52..)?;
     while rest.starts_with(b"MODULE") {
         let long = rest.u32(41)? == u32::MAX;
         let (length, version, start) = if long { (45, 53, 65) } else { (41, 45, 57) };
         let (declared, body) = (rest.u32(length)? as usize, rest.get(start..)?);
-        if rest[6..].starts_with(b"VMP data") {
+        if rest[6..].starts_with(name) {
             let body = &body[..declared.min(body.len())];
             return Some(Module { long, version: rest.u32(version)?, body, declared });
         }
@@ -139,7 +147,7 @@ struct Records<'a> {
 impl<'a> Records<'a> {
     fn of(bytes: &'a [u8]) -> Result<Self, Cause> {
         let damaged = |detail| Cause::damaged(FORMAT, detail);
-        let module = data_module(bytes).ok_or_else(|| damaged("it has no data module"))?;
+        let module = module(bytes, b"VMP data").ok_or_else(|| damaged("it has no data module"))?;
         let Some(start) = module.first_record() else {
             let what = format!("version {} of the .mpr data module", module.version);
             return Err(Cause::unsupported(what, EXPORT));
@@ -206,6 +214,9 @@ pub(super) fn open(bytes: &[u8]) -> Result<Sheet, Cause> {
             .push(format!("the file is cut off after {found} of {declared} rows"));
     }
     sheet.account.notes = notes;
+    let began = module(bytes, b"VMP LOG").and_then(|log| log.body.f64(LOG_START));
+    let first_s = records.column(TIME).and_then(|time_s| time_s.first().copied());
+    sheet.account.start_unix_s = began.and_then(of_day_number).zip(first_s).map(|(a, b)| a + b);
     Ok(sheet)
 }
 

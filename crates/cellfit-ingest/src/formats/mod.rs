@@ -12,7 +12,6 @@ mod workbook;
 use std::cell::Cell;
 use std::io::{Cursor, ErrorKind, Read};
 use std::panic::{self, AssertUnwindSafe};
-use std::sync::Once;
 
 use crate::error::Cause;
 use crate::limits::{self, Limit};
@@ -112,24 +111,23 @@ fn whole(source: Box<dyn Read>, limit: Limit) -> Result<Vec<u8>, Cause> {
     Ok(bytes)
 }
 
-/// Calls into another crate's parser, which may panic on a damaged file. Such a panic becomes an
-/// error and is not printed; all others still reach the hook that was set before.
+thread_local!(static CONTAINING: Cell<bool> = const { Cell::new(false) });
+
+/// Whether a panic on this thread would now be caught and returned as an [`Error`](crate::Error).
+///
+/// The parsers of workbooks and Parquet can panic on a damaged file. This library leaves the panic
+/// hook alone; a program that wants no such panic printed asks this in a hook of its own.
+pub fn panic_is_contained() -> bool {
+    CONTAINING.get()
+}
+
+/// Calls into another crate's parser, and makes an error of its panic.
 fn contained<T>(
     format: &'static str,
     parse: impl FnOnce() -> Result<T, Cause>,
 ) -> Result<T, Cause> {
-    thread_local!(static EXPECTED: Cell<bool> = const { Cell::new(false) });
-    static HOOKED: Once = Once::new();
-    HOOKED.call_once(|| {
-        let earlier = panic::take_hook();
-        panic::set_hook(Box::new(move |panic| {
-            if !EXPECTED.get() {
-                earlier(panic);
-            }
-        }));
-    });
-    let before = EXPECTED.replace(true);
+    let before = CONTAINING.replace(true);
     let outcome = panic::catch_unwind(AssertUnwindSafe(parse));
-    EXPECTED.set(before);
+    CONTAINING.set(before);
     outcome.unwrap_or_else(|_| Err(Cause::damaged(format, "its structure is inconsistent")))
 }

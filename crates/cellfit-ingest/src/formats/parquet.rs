@@ -5,13 +5,15 @@ use std::io::Cursor;
 use polars::io::parquet::metadata::FileMetadataRef;
 
 use polars::prelude::{
-    ArrowDataType, ArrowField, ArrowTimeUnit, DataType, ParquetReader, PolarsError, SerReader,
-    Series,
+    ArrayRef, ArrowDataType, ArrowField, ArrowTimeUnit, DataType, Int64Type, ParquetReader,
+    PolarsDataType, PolarsError, SerReader, Series,
 };
 use polars_parquet::parquet::compression::DecompressionContext;
 use polars_parquet::parquet::page::CompressedPage;
+use polars_parquet::parquet::schema::types::PhysicalType;
 use polars_parquet::read::{
-    BasicDecompressor, Page, PageReader, RowGroupMetadata, column_iter_to_arrays, decompress,
+    BasicDecompressor, ColumnChunkMetadata, Page, PageReader, RowGroupMetadata,
+    column_iter_to_arrays, decompress,
 };
 
 use super::contained;
@@ -20,6 +22,8 @@ use crate::limits::{self, Limit};
 use crate::reading::Reading;
 use crate::sheet::{Body, Habits, Request, Sheet, Values};
 use crate::text::{self, Notation};
+
+type Ticks = <Int64Type as PolarsDataType>::Array;
 
 const FORMAT: &str = "Parquet";
 /// How far a page may exceed the sizes in the footer, which writers count in different ways.
@@ -44,7 +48,7 @@ pub(super) fn open(bytes: Vec<u8>) -> Result<Sheet, Cause> {
         contained(FORMAT, || requests.iter().map(|request| file.column(request)).collect())
     };
     let (account, body) = (Reading::of(FORMAT), Body::Deferred(Box::new(load)));
-    Ok(Sheet { account, habits: Habits::default(), headings, body })
+    Ok(Sheet { account, habits: Habits::default(), headings, body, others: Vec::new() })
 }
 
 /// The type in which a column is stored, and for a time the ticks in a second. polars is built
@@ -110,6 +114,12 @@ impl File {
             });
         };
         let mut column = Values::default();
+        // The old 96-bit times are no integers to the decoder, but it reads them as times.
+        let is_int96 = |chunk: &ColumnChunkMetadata| chunk.physical_type() == PhysicalType::Int96;
+        let first = self.footer.row_groups.first();
+        let chunks = first.and_then(|group| group.columns_under_root_iter(&field.name));
+        let kind =
+            if chunks.is_some_and(|mut it| it.any(is_int96)) { field.dtype.clone() } else { kind };
         let field = ArrowField::new(field.name.clone(), kind, field.is_nullable);
         for group in self.footer.row_groups.iter().filter(|group| group.num_rows() > 0) {
             let part = self.part(group, &field)?;
@@ -157,6 +167,11 @@ impl File {
         let kinds = vec![&chunk.descriptor().descriptor.primitive_type];
         let (arrays, _) =
             column_iter_to_arrays(pages, kinds, field.clone(), None).map_err(damaged)?;
+        let plain = |array: ArrayRef| match array.as_any().downcast_ref::<Ticks>() {
+            Some(ticks) => ticks.clone().to(ArrowDataType::Int64).boxed(),
+            None => array,
+        };
+        let arrays = arrays.into_iter().map(plain).collect();
         let part = Series::from_arrow_chunks(field.name.clone(), arrays).map_err(damaged)?;
         if part.len() == group.num_rows() { Ok(part) } else { Err(incomplete()) }
     }

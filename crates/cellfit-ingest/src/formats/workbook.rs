@@ -9,7 +9,7 @@ use calamine::{Data, Ods, Reader, Sheets, Xls, Xlsb, Xlsx};
 use super::contained;
 use crate::error::{Cause, listed};
 use crate::limits::{self, Limit};
-use crate::options::ReadOptions;
+use crate::options::{Content, ReadOptions};
 use crate::sheet::{self, Sheet};
 use crate::text;
 
@@ -166,17 +166,19 @@ fn choose(book: &mut Book, mut left: Limit, options: &ReadOptions) -> Result<She
     limits::COLUMNS.check(all.len() as u64)?;
     let (mut found, mut failure) = (Vec::<(&String, Sheet, bool)>::new(), None);
     for name in candidates(&all, options)? {
-        let taken = |(first, _, measured): &(&String, Sheet, bool)| {
-            continues(first, name) || *measured && is_record_sheet(first) && !is_record_sheet(name)
-        };
-        if found.iter().any(taken) {
+        if found.iter().any(|(first, ..)| continues(first, name)) {
             continue;
         }
+        // Beside an instrument's records, a sheet is a summary unless it holds spectra.
+        let has_records =
+            found.iter().any(|(first, _, measured)| *measured && is_record_sheet(first));
+        let is_extra = has_records && !is_record_sheet(name);
         let mut text = text_of(book, name, &mut left)?;
         for next in all.iter().filter(|next| continues(name, next)) {
             text.extend(text_of(book, next, &mut left)?);
         }
         match table(text, options) {
+            Ok(sheet) if is_extra && !sheet::holds(&sheet.headings, Content::Spectra, options) => {}
             Ok(sheet) => {
                 let measured = sheet::is_measurement(&sheet.headings, options);
                 found.push((name, sheet, measured));
@@ -190,15 +192,19 @@ fn choose(book: &mut Book, mut left: Limit, options: &ReadOptions) -> Result<She
     } else if let Some(cause) = failure {
         return Err(cause);
     }
-    let others = found.iter().skip(1).map(|(name, ..)| name.to_string()).collect();
-    let (name, mut sheet, _) = found.into_iter().next().ok_or(Cause::NoTable)?;
-    sheet.account.format = match sheet.account.format {
-        "Arbin" => "Arbin workbook",
-        "Neware" => "Neware workbook",
-        _ => FORMAT,
-    };
-    let added = all.iter().filter(|next| continues(name, next));
-    sheet.account.notes.extend(added.map(|next| format!("sheet `{next}` continues `{name}`")));
-    sheet::note_part(&mut sheet, "sheet", name, others);
-    Ok(sheet)
+    let parts: Vec<_> =
+        found.iter().map(|(name, it, _)| (&name[..], it.headings.clone())).collect();
+    let mut sheets: Vec<_> = found.into_iter().map(|(_, sheet, _)| sheet).collect();
+    sheet::choose_part("sheet", &parts, options, |index| {
+        let nothing = Sheet::decoded::<String>(FORMAT, []);
+        let (name, mut sheet) = (parts[index].0, std::mem::replace(&mut sheets[index], nothing));
+        sheet.account.format = match sheet.account.format {
+            "Arbin" => "Arbin workbook",
+            "Neware" => "Neware workbook",
+            _ => FORMAT,
+        };
+        let added = all.iter().filter(|next| continues(name, next));
+        sheet.account.notes.extend(added.map(|next| format!("sheet `{next}` continues `{name}`")));
+        sheet
+    })
 }

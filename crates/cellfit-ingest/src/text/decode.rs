@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, Cursor, Read};
 use std::path::Path;
 
-use encoding_rs::{Decoder, Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{Decoder, Encoding, GBK, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::error::{Cause, Error};
 use crate::limits;
@@ -22,8 +22,8 @@ fn utf16(start: &[u8]) -> Option<&'static Encoding> {
     [(1, UTF_16LE), (0, UTF_16BE)].into_iter().find(|&(zero, _)| mostly(zero)).map(|(_, it)| it)
 }
 
-/// Decodes text that a person or an instrument saved: UTF-16 of either byte order, UTF-8, or else
-/// Windows-1252. A byte-order mark is dropped.
+/// Decodes text that a person or an instrument saved: UTF-16 of either byte order, UTF-8, GBK, or
+/// else Windows-1252. A byte-order mark is dropped.
 pub fn decode_text(bytes: &[u8]) -> String {
     match utf16(bytes) {
         Some(encoding) => encoding.decode_with_bom_removal(bytes).0.into_owned(),
@@ -35,8 +35,18 @@ pub fn decode_text(bytes: &[u8]) -> String {
 pub(crate) fn decode_line(bytes: &[u8]) -> String {
     match str::from_utf8(bytes) {
         Ok(text) => text.to_owned(),
+        Err(_) if is_gbk(bytes) => GBK.decode_without_bom_handling(bytes).0.into_owned(),
         Err(_) => WINDOWS_1252.decode_without_bom_handling(bytes).0.into_owned(),
     }
+}
+
+/// Whether the bytes outside ASCII come in pairs, as Chinese characters do. Western text has them
+/// singly, and seldom two together.
+fn is_gbk(bytes: &[u8]) -> bool {
+    let runs = || bytes.split(u8::is_ascii).filter(|run| !run.is_empty());
+    // One pair alone counts only if it is a symbol, such as ℃.
+    runs().all(|run| run.len() % 2 == 0 && run.iter().all(|&byte| byte > 0xa0))
+        && runs().any(|run| run.len() > 2 || run[0] == 0xa1)
 }
 
 /// Reads a whole text file as [`decode_text`] does.

@@ -4,7 +4,7 @@ use std::io::{Cursor, Read};
 
 use super::decode::decode_line;
 use super::dialects;
-use super::fields::{SPACES, filled, trim};
+use super::fields::{Fields, SPACES, filled, trim};
 use super::lines::{line_length, read_block};
 use super::numbers::{Evidence, Syntax, is_blank};
 use super::rows::{Rows, Shape};
@@ -204,11 +204,25 @@ fn by_numbers(lines: &[Line]) -> Option<Place> {
         count > 1 && count + 1 >= width && (place.delimiter != SPACES || count == width)
     };
     let above = |at: usize| at.checked_sub(1).filter(could_name);
-    let names = above(place.data).map(|at| match above(at) {
+    let holed = (0..place.data).rev().take_while(|&at| is_holed_row(&lines[at], place.delimiter));
+    let names = above(place.data - holed.count()).map(|at| match above(at) {
         Some(higher) if is_units_row(&names(lines[at].text, place.delimiter)) => higher,
         _ => at,
     });
     Some(Place { names, ..place })
+}
+
+/// Whether a line is a row in which some values are blank or `NaN`.
+fn is_holed_row(line: &Line, delimiter: u8) -> bool {
+    let cells = || Fields::new(line.text, delimiter);
+    cells().any(is_value) && cells().any(is_blank) && cells().all(|it| is_value(it) || is_blank(it))
+}
+
+/// The first rows may have too few values to be taken for rows, but must not go unseen.
+fn with_holed_rows(lines: &[Line], place: Place) -> Place {
+    let below_names = place.names.map_or(place.data, |at| at + 1)..place.data;
+    let holed = below_names.rev().take_while(|&at| is_holed_row(&lines[at], place.delimiter));
+    Place { data: place.data - holed.count(), ..place }
 }
 
 fn is_units_row(cells: &[String]) -> bool {
@@ -274,6 +288,21 @@ fn header(lines: &[Line], delimiter: u8) -> Vec<(String, String)> {
     lines.iter().filter(|line| line.text.len() < 200).filter_map(entry).take(100).collect()
 }
 
+/// The date in a header's entry that says when the test began.
+fn start_date(key: &str, value: &str) -> Option<f64> {
+    const KEYS: [&str; 8] = [
+        "acquisitionstartedon",
+        "techniquestartedon",
+        "dateoftest",
+        "starttime",
+        "startdate",
+        "startoftest",
+        "started",
+        "teststarttime",
+    ];
+    KEYS.contains(&&*vocabulary::squash(key)).then(|| super::unix_time(value))?
+}
+
 /// The decimal mark of each column: the user's, the file's, or where those are open its own.
 fn decimals(
     sample: &[Vec<&[u8]>],
@@ -303,6 +332,7 @@ pub(crate) fn open(mut source: Box<dyn Read>, options: &ReadOptions) -> Result<S
         Some(found) => found,
         None => by_numbers(&lines).map(|place| (place, place.delimiter)).ok_or(Cause::NoTable)?,
     };
+    let place = with_holed_rows(&lines, place);
     let delimiter = place.delimiter;
     let layered = is_layered(&lines, place);
     let rows = lines[place.data..].iter().map(|line| filled(line.text, delimiter));
@@ -325,7 +355,8 @@ pub(crate) fn open(mut source: Box<dyn Read>, options: &ReadOptions) -> Result<S
 
     let decimals = decimals(&sample, headings.len(), delimiter, options.decimal)?;
     let header = header(&lines[..place.names.unwrap_or(place.data)], delimiter);
-    let account = Reading { header, notes, ..Reading::of(dialect.format) };
+    let start_unix_s = header.iter().find_map(|(key, value)| start_date(key, value));
+    let account = Reading { header, notes, start_unix_s, ..Reading::of(dialect.format) };
 
     let shape = Shape { delimiter, layered, decimals, named: place.names.is_some() };
     let sample = sample.iter().map(|row| row.iter().map(|cell| cell.to_vec()).collect()).collect();
@@ -333,5 +364,6 @@ pub(crate) fn open(mut source: Box<dyn Read>, options: &ReadOptions) -> Result<S
     let mut unread = Cursor::new(head);
     unread.set_position(offset as u64);
     let rows = Rows { source: Box::new(unread.chain(source)), line: number, shape, sample, ending };
-    Ok(Sheet { account, habits: dialect.habits, headings, body: Body::Text(Box::new(rows)) })
+    let body = Body::Text(Box::new(rows));
+    Ok(Sheet { account, habits: dialect.habits, headings, body, others: Vec::new() })
 }

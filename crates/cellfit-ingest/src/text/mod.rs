@@ -14,4 +14,4 @@ pub use decode::{decode_text, read_text};
 pub(crate) use layout::open;
 pub(crate) use numbers::{Notation, Syntax, parse_cells, parse_number};
 pub(crate) use rows::Rows;
-pub(crate) use times::dates_to_seconds;
+pub(crate) use times::{dates_to_seconds, unix_time};

@@ -58,15 +58,35 @@ pub(crate) fn parse_cells<'a>(
 }
 
 fn direction(cell: &[u8]) -> f64 {
-    let is = |word: &[u8]| cell.eq_ignore_ascii_case(word);
-    let has = |word: &[u8]| cell.windows(word.len()).any(|part| part.eq_ignore_ascii_case(word));
-    if is(b"d") || is(b"dis") || has(b"dch") || has(b"disch") {
-        -1.0
-    } else if is(b"c") || has(b"cha") || has(b"chg") || has(b"chrg") {
-        1.0
-    } else {
-        0.0
+    /// Whole words, then parts of words. Those of discharge come first, as many contain the others.
+    const WORDS: [(f64, &[&str], &[&str]); 2] = [
+        (
+            -1.0,
+            &["d", "dis", "dsg", "dc", "ela", "red", "ccd", "cvd"],
+            &[
+                "dch", "disch", "dsch", "entlad", "decha", "écha", "descar", "scaric", "放电",
+                "放電", "방전",
+            ],
+        ),
+        (
+            1.0,
+            &["c", "ch", "ox", "ccc", "cvc"],
+            &["cha", "chg", "chrg", "lad", "carg", "caric", "充电", "充電", "충전"],
+        ),
+    ];
+    // Most rows of most files have one letter.
+    match cell {
+        [] | [b'R' | b'O'] => return 0.0,
+        [b'D'] => return -1.0,
+        [b'C'] => return 1.0,
+        _ => {}
     }
+    let text = decode_line(cell).to_lowercase();
+    let says = |(_, whole, parts): &&(f64, &[&str], &[&str])| {
+        text.split(|c: char| !c.is_alphabetic()).any(|word| whole.contains(&word))
+            || parts.iter().any(|part| text.contains(part))
+    };
+    WORDS.iter().find(says).map_or(0.0, |words| words.0)
 }
 
 /// Whether a cell stands for no value.

@@ -4,8 +4,9 @@
 //! is first packed into one number that keeps both fields, and [`dates_to_seconds`] unpacks it.
 
 use super::numbers::{Notation, parse_number};
+use crate::calendar::{DAY_S, day_number, is_of_our_age};
+use crate::options::Quantity;
 
-const DAY_S: f64 = 86_400.0;
 const MONTHS: [&str; 12] =
     ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
 /// Packed years count from here, which keeps microseconds within an `f64`.
@@ -14,10 +15,23 @@ const BASE_YEAR: i64 = 2000;
 /// A duration in seconds, or a packed date.
 pub(super) fn parse(cell: &[u8]) -> Option<(f64, Notation)> {
     let text = str::from_utf8(cell).ok().filter(|text| text.len() < 60)?;
-    match duration(text) {
+    match duration(text).or_else(|| with_unit(text)) {
         Some(seconds) => Some((seconds, Notation::Duration)),
         None => Some((date(text)?, Notation::Date)),
     }
+}
+
+/// A number with its unit, as in `10.5 sec`.
+fn with_unit(text: &str) -> Option<f64> {
+    let number = text.trim_end_matches(char::is_alphabetic);
+    let value = parse_number(number.trim_end().as_bytes(), None)?;
+    Some(crate::units::parse(Quantity::Time, &text[number.len()..])?.convert(value))
+}
+
+/// The Unix time of one date. Where the order of day and month is open, custom decides.
+pub(crate) fn unix_time(text: &str) -> Option<f64> {
+    let mut packed = [date(Some(text.trim()).filter(|text| text.len() < 60)?)?];
+    dates_to_seconds(&mut packed)?.first_unix_s
 }
 
 fn whole(text: &str) -> Option<f64> {
@@ -97,6 +111,9 @@ fn calendar(text: &str) -> Option<(i64, i64, i64, bool)> {
     })
 }
 
+/// Flags of a packed date: the month is surely first, or points suggest that the day is.
+const ORDERED: i64 = 1;
+const DOTTED: i64 = 2;
 /// Seconds reserved for one packed day: the day itself and any zone's offset on either side.
 const SLOT_S: f64 = 3.0 * DAY_S;
 
@@ -112,14 +129,9 @@ fn date(text: &str) -> Option<f64> {
     let (year, first, second, ordered) = calendar(day)?;
     let valid =
         (1..32).contains(&first) && (1..32).contains(&second) && seconds.abs() < 2.0 * DAY_S;
-    let slot = (((year - BASE_YEAR) * 32 + first) * 32 + second) * 2 + i64::from(ordered);
+    let order = if ordered { ORDERED } else { i64::from(day.contains('.')) * DOTTED };
+    let slot = (((year - BASE_YEAR) * 32 + first) * 32 + second) * 4 + order;
     (valid && seconds >= -DAY_S).then_some(slot as f64 * SLOT_S + DAY_S + seconds)
-}
-
-/// Days since 1 March of year 0 in the Gregorian calendar.
-fn day_number(year: i64, month: i64, day: i64) -> i64 {
-    let (year, month) = if month > 2 { (year, month - 3) } else { (year - 1, month + 9) };
-    year * 365 + year / 4 - year / 100 + year / 400 + (153 * month + 2) / 5 + day - 1
 }
 
 /// The day number and the second of a packed date.
@@ -127,14 +139,24 @@ fn unpack(packed: f64, day_first: bool) -> Option<(i64, f64)> {
     let slot = (packed / SLOT_S).floor();
     let seconds = packed - slot * SLOT_S;
     let slot = Some(slot).filter(|slot| slot.abs() < 1e9)? as i64;
-    let (year, first, second) = (BASE_YEAR + (slot >> 11), (slot >> 6) & 31, (slot >> 1) & 31);
-    let (month, day) = if day_first && slot & 1 == 0 { (second, first) } else { (first, second) };
+    let (year, first, second) = (BASE_YEAR + (slot >> 12), (slot >> 7) & 31, (slot >> 2) & 31);
+    let (month, day) =
+        if day_first && slot & ORDERED == 0 { (second, first) } else { (first, second) };
     ((1..=12).contains(&month) && day > 0).then(|| (day_number(year, month, day), seconds))
 }
 
+/// What a column of dates showed.
+pub(crate) struct Dates {
+    /// The order of day and month was open, and made a difference to the times.
+    pub guessed: bool,
+    pub first_unix_s: Option<f64>,
+}
+
 /// Turns packed dates into seconds since the first. Where both orders of day and month give dates,
-/// it takes the one with the smaller jumps, and says whether that choice made a difference.
-pub(crate) fn dates_to_seconds(values: &mut [f64]) -> Option<bool> {
+/// it takes the one with the smaller jumps.
+pub(crate) fn dates_to_seconds(values: &mut [f64]) -> Option<Dates> {
+    let first = *values.iter().find(|v| !v.is_nan())?;
+    let dotted = (first / SLOT_S).floor() as i64 & DOTTED != 0;
     let jumps = |day_first| {
         let mut days = values.iter().filter(|v| !v.is_nan()).map(|&v| unpack(v, day_first));
         let first = days.next()??.0;
@@ -144,11 +166,17 @@ pub(crate) fn dates_to_seconds(values: &mut [f64]) -> Option<bool> {
         Some((total?.1, day_first))
     };
     let orders = [jumps(false), jumps(true)];
-    let (_, day_first) = orders.into_iter().flatten().min()?;
-    let (first_day, first_s) = unpack(*values.iter().find(|v| !v.is_nan())?, day_first)?;
+    let (_, day_first) =
+        orders.into_iter().flatten().min_by_key(|&(jumps, it)| (jumps, it != dotted))?;
+    let (first_day, first_s) = unpack(first, day_first)?;
     for value in values.iter_mut().filter(|value| !value.is_nan()) {
         let (day, seconds) = unpack(*value, day_first)?;
         *value = (((day - first_day) as f64 * DAY_S + seconds - first_s) * 1e5).round() / 1e5;
     }
-    Some(matches!(orders, [Some((one, _)), Some((other, _))] if one != other))
+    Some(Dates {
+        guessed: matches!(orders, [Some((one, _)), Some((other, _))] if one != other),
+        // A packed second counts from the day before.
+        first_unix_s: Some((first_day - 1) as f64 * DAY_S + first_s)
+            .filter(|it| is_of_our_age(*it)),
+    })
 }

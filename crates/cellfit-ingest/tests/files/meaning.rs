@@ -102,7 +102,7 @@ fn seconds_are_preferred_and_step_times_are_added_up() {
     assert_is_test(&series(two, "").data, "two times");
     let steps = |name| table(name, |Row { step_t, i, v, .. }| format!("{step_t},{i},{v}"));
     assert_is_test(&series(steps("Step Time,I,V"), "").data, "step time");
-    assert_has(&refusal(steps("Time,I,V"), ""), "time falls from 270 s to 90 s");
+    assert_has(&refusal(steps("Time,I,V"), "repair = false"), "time falls from 270 s to 90 s");
 }
 
 #[test]

@@ -180,7 +180,7 @@ fn quoted_line_breaks_do_not_depend_on_where_blocks_end() {
 fn what_is_ambiguous_is_refused_with_the_option_that_settles_it() {
     let cases = [
         ("t;I (mA);U\n0;1,500;3.712\n", "--decimal", "decimal = 'point'"),
-        ("t,I,U\n0,1.5,3712\n", "--unit voltage=mV", "units = {voltage = 'mV'}"),
+        ("t,I,U\n0,1.5,3712000\n", "--unit voltage=mV", "units = {voltage = 'µV'}"),
         ("t,I (C-rate),U\n0,1.5,3.712\n", "--unit current=", "units = {current = 'A'}"),
         ("0,1.5,3.712\n", "--column time=1", "columns = {time = 1, current = 2, voltage = 3}"),
         ("t,load,U\n0,1.5,3.712\n", "--column current=NAME", "columns = {current = 'LOAD'}"),

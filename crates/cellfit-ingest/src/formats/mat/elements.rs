@@ -88,6 +88,12 @@ impl<'a> Element<'a> {
         }
     }
 
+    /// The start of a text, in whichever encoding, as far as it is ASCII.
+    pub fn ascii(self) -> String {
+        let letters = self.data.iter().take(128).filter(|byte| **byte != 0);
+        letters.take_while(|byte| byte.is_ascii()).map(|&byte| char::from(byte)).collect()
+    }
+
     fn first_number(self) -> Option<usize> {
         Some(self.numbers(0..1)?[0] as usize)
     }
@@ -120,6 +126,7 @@ impl<'a> Element<'a> {
                 Content::Struct { names: parts.next()?.data.chunks(length), values: parts }
             }
             3 => Content::Object,
+            4 => parts.next().map_or(Content::Other, Content::Text),
             6..=15 => {
                 let real = parts.next().filter(whole)?;
                 Content::Numbers {
@@ -161,6 +168,7 @@ pub(super) enum Content<'a> {
     Cells(Elements<'a>),
     /// A table, timetable, datetime or other class.
     Object,
-    /// Text or a sparse matrix.
+    Text(Element<'a>),
+    /// A sparse matrix.
     Other,
 }

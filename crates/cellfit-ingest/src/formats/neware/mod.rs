@@ -3,8 +3,10 @@
 pub(super) mod nda;
 pub(super) mod ndax;
 
-use crate::bdf;
+use crate::error::Cause;
+use crate::formats::bytes::Bytes;
 use crate::sheet::Sheet;
+use crate::{bdf, calendar};
 
 const EXPORT: &str = "in BTSDA, export the test as CSV or XLSX";
 
@@ -19,12 +21,32 @@ struct Record {
     current_a: f64,
     /// Charge put in and taken out since the step began; NaN where it was not logged.
     charge_ah: [f64; 2],
+    unix_s: Option<f64>,
 }
 
 /// Amperes for one count of an integer current, by the range that the tester was in.
+/// NaN for the ranges on which published readers disagree, by a factor of a thousand or more.
 fn amperes_per_count(range: i32) -> f64 {
+    if range <= -1_000_000 {
+        return f64::NAN;
+    }
     let decade = range.unsigned_abs().max(1).ilog10().min(3) as usize;
     [1e-8, 1e-7, 1e-6, 1e-5, 1e-4][decade + usize::from(range > 0)]
+}
+
+/// Refuses records whose current has no known scale.
+fn check_ranges(records: &[Record]) -> Result<(), Cause> {
+    match records.iter().any(|record| record.current_a.is_nan()) {
+        true => Err(Cause::unsupported("a current range of -1000000 or below", EXPORT)),
+        false => Ok(()),
+    }
+}
+
+/// A record's date: a year of two bytes and five fields of one, or else Unix seconds.
+fn date(bytes: &[u8]) -> Option<f64> {
+    let rest = bytes.part(2, 5)?.iter().map(|&byte| f64::from(byte));
+    let fields: Vec<f64> = [f64::from(bytes.u16(0)?)].into_iter().chain(rest).collect();
+    calendar::unix_s(&fields).or_else(|| Some(bytes.u64(0)? as f64))
 }
 
 /// The columns of some records, and of the temperature sensors that go with them.
@@ -53,6 +75,8 @@ fn sheet(format: &'static str, records: &[Record], sensors_c: Vec<Vec<f64>>) -> 
     columns.extend(sensors_c.into_iter().enumerate().map(named));
     let mut sheet = Sheet::decoded(format, columns);
     sheet.habits.time_restarts = true;
+    let first_unix_s = records.first().and_then(|first| first.unix_s);
+    sheet.account.start_unix_s = first_unix_s.filter(|it| calendar::is_of_our_age(*it));
     sheet
 }
 

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::{EXPORT, Record, amperes_per_count, by_index, put_in_order, sheet};
+use super::{EXPORT, Record, amperes_per_count, by_index, check_ranges, date, put_in_order, sheet};
 use crate::error::Cause;
 use crate::formats::bytes::Bytes;
 use crate::sheet::Sheet;
@@ -24,15 +24,18 @@ fn block(bytes: &[u8], offset: u64, length: u64) -> Option<(&[u8], bool)> {
 }
 
 pub(in crate::formats) fn open(bytes: &[u8]) -> Result<Sheet, Cause> {
-    let read = match (bytes.u8(14), bytes.u8(16)) {
-        (Some(14 | 16 | 17 | 20 | 22..=24 | 26 | 28 | 29), _) => classic(bytes),
-        (Some(129 | 130), Some(version)) => return bts9(bytes, version),
-        (Some(version), Some(_)) => {
-            return Err(Cause::unsupported(format!(".nda version {version}"), EXPORT));
+    match (bytes.u8(14), bytes.u8(16)) {
+        (Some(14 | 16 | 17 | 20 | 22..=24 | 26 | 28 | 29), _) => {
+            let Some((records, sensors_c, cut)) = classic(bytes) else { return finish(None) };
+            check_ranges(&records)?;
+            finish(Some((sheet(FORMAT, &records, sensors_c), cut)))
         }
-        _ => None,
-    };
-    finish(read)
+        (Some(129 | 130), Some(version)) => bts9(bytes, version),
+        (Some(version), Some(_)) => {
+            Err(Cause::unsupported(format!(".nda version {version}"), EXPORT))
+        }
+        _ => finish(None),
+    }
 }
 
 fn finish(read: Option<(Sheet, bool)>) -> Result<Sheet, Cause> {
@@ -44,8 +47,9 @@ fn finish(read: Option<(Sheet, bool)>) -> Result<Sheet, Cause> {
     Ok(sheet)
 }
 
-/// Versions up to 29, with 86-byte records of integers.
-fn classic(bytes: &[u8]) -> Option<(Sheet, bool)> {
+/// Versions up to 29, with 86-byte records of integers: the records, the sensors, and whether the
+/// file is cut off.
+fn classic(bytes: &[u8]) -> Option<(Vec<Record>, Vec<Vec<f64>>, bool)> {
     let (data, cut) = block(bytes, bytes.u32(64)?.into(), bytes.u32(68)?.into())?;
     let usual_range = bytes.i32(bytes.u32(16)? as usize + 26).unwrap_or(0);
     let record = |slot: &[u8]| {
@@ -59,9 +63,19 @@ fn classic(bytes: &[u8]) -> Option<(Sheet, bool)> {
             voltage_v: f64::from(slot.i32(22)?) / 1e4,
             current_a: f64::from(slot.i32(26)?) * scale,
             charge_ah: [slot.i64(38)?, slot.i64(46)?].map(|counts| counts as f64 * scale / 3600.0),
+            unix_s: date(slot.part(70, 8)?),
         })
     };
-    let slots = |mark: u8| data.chunks_exact(86).filter(move |slot| slot[0] == mark);
+    // Up to version 24 the sensors have a block of their own; later they are among the records.
+    let own_block = || {
+        let (offset, length) = (bytes.u32(72)?, bytes.u32(76).filter(|&length| length > 0)?);
+        Some(block(bytes, offset.into(), length.into())?.0)
+    };
+    let second = own_block().unwrap_or_default();
+    let slots = |mark: u8| {
+        let second = if mark == AUXILIARY { second } else { &[] };
+        data.chunks_exact(86).chain(second.chunks_exact(86)).filter(move |slot| slot[0] == mark)
+    };
     let mut records = slots(MAIN).filter_map(record).collect();
     put_in_order(&mut records);
     let channels: BTreeSet<u8> = slots(AUXILIARY).map(|slot| slot[1]).collect();
@@ -73,7 +87,7 @@ fn classic(bytes: &[u8]) -> Option<(Sheet, bool)> {
         )
     };
     let sensors_c = channels.into_iter().take(MOST_SENSORS).map(sensor).collect();
-    Some((sheet(FORMAT, &records, sensors_c), cut))
+    Some((records, sensors_c, cut))
 }
 
 /// The data blocks of a BTS 9 file. Where its header points to none, each block has a header of
@@ -146,6 +160,7 @@ fn step_timed(slot: &[u8]) -> Option<Record> {
         voltage_v: slot.f32(36)?,
         current_a: slot.f32(40)? / 1e3,
         charge_ah: [slot.f32(52)?, slot.f32(60)?].map(|milliamp_s| milliamp_s / 3.6e6),
+        unix_s: Some(slot.u64(68)? as f64 / 1e6),
     })
 }
 
@@ -159,5 +174,6 @@ fn test_timed(slot: &[u8]) -> Option<Record> {
         voltage_v: slot.f32(24)?,
         current_a: slot.f32(20)? / 1e3,
         charge_ah: [charge_ah.max(0.0), charge_ah.min(0.0)],
+        unix_s: Some(slot.u32(44)?.into()),
     })
 }

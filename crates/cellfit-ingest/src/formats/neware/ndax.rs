@@ -1,6 +1,6 @@
 //! Neware's `.ndax`: a zip archive of `.ndc` tables, which are pages of equal slots.
 
-use super::{EXPORT, Record, amperes_per_count, by_index, put_in_order, sheet};
+use super::{EXPORT, Record, amperes_per_count, by_index, check_ranges, date, put_in_order, sheet};
 use crate::error::Cause;
 use crate::formats::archive::Archive;
 use crate::formats::bytes::Bytes;
@@ -30,6 +30,7 @@ pub(in crate::formats) fn open(archive: &mut Archive) -> Result<Sheet, Cause> {
         5 => {
             let mut records = slots(&data, 87).filter_map(whole_record).collect();
             put_in_order(&mut records);
+            check_ranges(&records)?;
             records
         }
         11 | 14 | 16 | 17 => {
@@ -53,6 +54,7 @@ fn whole_record(slot: &[u8]) -> Option<Record> {
         voltage_v: f64::from(slot.i32(31)?) / 1e4,
         current_a: f64::from(slot.i32(35)?) * scale,
         charge_ah: [slot.i64(43)?, slot.i64(51)?].map(|counts| counts as f64 * scale / 3600.0),
+        unix_s: date(slot.part(75, 7)?),
     })
 }
 
@@ -78,11 +80,11 @@ fn spread_records(data: &[u8], run: &[u8]) -> Option<Vec<Record>> {
 
     let (mut step, mut time_ms, mut interval_ms) = (0, 0_i64, 0_i64);
     let record = |(slot, index): (&[u8], u32)| {
-        let mut charge_ah = [f64::NAN; 2];
+        let (mut charge_ah, mut unix_s) = ([f64::NAN; 2], None);
         time_ms += interval_ms;
         if let Some((_, entry)) = entries.next_if(|(own, _)| *own == index) {
             (time_ms, interval_ms) = (entry.i32(0)?.into(), entry.i32(29)?.into());
-            step = entry.u32(37)?.into();
+            (step, unix_s) = (entry.u32(37)?.into(), Some(entry.u32(33)?.into()));
             charge_ah = [entry.f32(5)?, entry.f32(9)?].map(|charge| charge / per_ah);
         }
         let (voltage_v, current_a) = (slot.f32(0)? / per_volt, slot.f32(4)? / per_ampere);
@@ -93,6 +95,7 @@ fn spread_records(data: &[u8], run: &[u8]) -> Option<Vec<Record>> {
             voltage_v,
             current_a,
             charge_ah,
+            unix_s,
         })
     };
     slots(data, 8).zip(1..).map(record).collect()

@@ -4,9 +4,9 @@
 //! is the strong evidence. The weak evidence, for a record without steps, is that the voltage
 //! drifts up on charge. It is weak because a cell that warms or relaxes can drift against it.
 
-use super::negate;
-use crate::options::Sign;
-use crate::sheet::Sheet;
+use super::{Findings, Log, peak};
+use crate::columns::{Columns, negate};
+use crate::options::{Quantity, Sign};
 
 /// A change of this share of the largest current is a step.
 const STEP: f64 = 0.1;
@@ -29,9 +29,9 @@ const UNSIGNED: &str = "the current is never negative although the voltage both 
 
 /// Voltage changes that agree with charge being positive, and that contradict it.
 #[derive(Default)]
-struct Votes {
-    agree_v: f64,
-    differ_v: f64,
+pub(super) struct Votes {
+    pub agree_v: f64,
+    pub differ_v: f64,
 }
 
 impl Votes {
@@ -47,7 +47,7 @@ impl Votes {
     }
 }
 
-fn steps(time_s: &[f64], load: &[f64], voltage_v: &[f64], step: f64) -> Votes {
+pub(super) fn steps(time_s: &[f64], load: &[f64], voltage_v: &[f64], step: f64) -> Votes {
     let steady = |row: usize| (load[row] - load[row - 1]).abs() <= step;
     let near = |row: usize| time_s[row] - time_s[row - 1] <= LONGEST_STEP_S;
     let mut votes = Votes::default();
@@ -76,8 +76,39 @@ fn drift(load: &[f64], voltage_v: &[f64], step: f64) -> Votes {
     votes
 }
 
+/// Signs a load by the first state column that shows it to be unsigned. Says whether one did.
+pub(crate) fn by_states(
+    log: &mut Log,
+    columns: &mut Columns,
+    given: bool,
+    findings: &mut Findings,
+) -> bool {
+    while let Some(mut states) = columns.take(Quantity::State) {
+        // BioLogic's flag is 1 on oxidation, and 0 on reduction or at rest.
+        if crate::vocabulary::squash(&states.used.name) == "oxred" {
+            let signed = log.load.iter().any(|value| *value < 0.0);
+            let flags = states.values.iter().all(|flag| *flag == 0.0 || *flag == 1.0);
+            let least = STEP * peak(&log.load);
+            let reduces = |row: usize| states.values[row] == 0.0 && log.load[row] > least;
+            if signed || !flags || !(0..log.rows()).any(reduces) {
+                continue;
+            }
+            states.values.iter_mut().for_each(|flag| *flag = 2.0 * *flag - 1.0);
+        }
+        if (!given || states.chosen) && apply_states(&mut log.load, &states.values) {
+            findings.note(format!(
+                "the current is unsigned; column {} gives its direction",
+                states.label
+            ));
+            states.accept(findings.account);
+            return true;
+        }
+    }
+    false
+}
+
 /// Gives an unsigned load the direction that a state column names. Says whether it was unsigned.
-pub(super) fn apply_states(load: &mut [f64], states: &[f64]) -> bool {
+fn apply_states(load: &mut [f64], states: &[f64]) -> bool {
     let total = |direction: f64| -> f64 {
         load.iter()
             .zip(states)
@@ -94,23 +125,21 @@ pub(super) fn apply_states(load: &mut [f64], states: &[f64]) -> bool {
     unsigned
 }
 
-/// Makes charge positive in a current or a power, as the user or else the voltage says.
-pub(super) fn orient(
-    time_s: &[f64],
-    load: &mut [f64],
-    voltage_v: Option<&[f64]>,
-    given: Option<Sign>,
-    sheet: &mut Sheet,
-) {
+/// Makes charge positive in a current or a power, as the user or else the voltage says. The sign
+/// is `known` if the format or another column defines it.
+pub(crate) fn orient(log: &mut Log, given: Option<Sign>, known: bool, findings: &mut Findings) {
+    let Log { time_s, load, voltage_v, .. } = log;
     if given == Some(Sign::DischargePositive) {
         negate(load);
     }
-    let Some(voltage_v) = voltage_v else { return };
-    let step = STEP * load.iter().fold(0.0, |most: f64, value| most.max(value.abs()));
+    if voltage_v.is_empty() {
+        return;
+    }
+    let step = STEP * peak(load);
     let (steps, drift) = (steps(time_s, load, voltage_v, step), drift(load, voltage_v, step));
     let (strong, weak) = (steps.verdict(LEAST_STEPS_V), drift.verdict(LEAST_DRIFT_V));
     // Against an instrument's own convention, a few millivolts are not enough.
-    let settled = sheet.habits.known_signs && steps.verdict(LEAST_DRIFT_V).is_none();
+    let settled = known && steps.verdict(LEAST_DRIFT_V).is_none();
     let unsigned = load.iter().all(|&value| value >= -step)
         && weak.is_none()
         && drift.agree_v.min(drift.differ_v) > 4.0 * LEAST_DRIFT_V;
@@ -124,5 +153,5 @@ pub(super) fn orient(
         _ if unsigned => UNSIGNED,
         _ => return,
     };
-    sheet.account.warnings.push(warning.into());
+    findings.doubt(warning);
 }

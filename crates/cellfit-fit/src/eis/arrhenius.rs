@@ -6,9 +6,9 @@
 use cellfit_lab::extent;
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
-use super::fit::Estimate;
+use super::analysis::{Analysis, Charge};
+use super::estimate::Estimate;
 use super::resistances::Resistances;
-use super::study::{Analysis, Charge};
 
 const GAS_CONSTANT: f64 = 8.314_462_618;
 const ZERO_CELSIUS_K: f64 = 273.15;

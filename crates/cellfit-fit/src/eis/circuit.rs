@@ -3,8 +3,8 @@
 use std::fmt;
 use std::ops::Range;
 
-/// An equivalent circuit, parsed from impedance.py's notation: the elements `R`, `C`, `L`, `CPE`,
-/// `W`, `Wo` and `Ws`, each with a number, joined in series by `-` and in parallel by `p(,)`.
+/// An equivalent circuit, parsed from impedance.py's notation: the elements `R`, `C`, `L`, `La`,
+/// `CPE`, `W`, `Wo` and `Ws`, each with a number, joined in series by `-` and in parallel by `p(,)`.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Circuit {
     /// The parts in series at the top level.
@@ -16,6 +16,7 @@ pub(super) enum Kind {
     Resistor,
     Capacitor,
     Inductor,
+    FractionalInductor,
     ConstantPhase,
     Warburg,
     OpenWarburg,
@@ -29,6 +30,7 @@ impl Kind {
             Self::Resistor => &["ohm"],
             Self::Capacitor => &["F"],
             Self::Inductor => &["H"],
+            Self::FractionalInductor => &["ohm^(1/alpha) s", "1"],
             Self::ConstantPhase => &["s^alpha/ohm", "1"],
             Self::Warburg => &["ohm/s^0.5"],
             Self::OpenWarburg | Self::ShortWarburg => &["ohm", "s"],
@@ -42,7 +44,10 @@ impl Kind {
             Self::Capacitor => Some(1.0),
             Self::Inductor => Some(-1.0),
             Self::Warburg => Some(0.5),
-            Self::ConstantPhase | Self::OpenWarburg | Self::ShortWarburg => None,
+            Self::ConstantPhase
+            | Self::FractionalInductor
+            | Self::OpenWarburg
+            | Self::ShortWarburg => None,
         }
     }
 }

@@ -73,7 +73,7 @@ pub enum NotationFault {
     #[error("{0} is expected")]
     Expected(&'static str),
     /// An element's letters name no known kind.
-    #[error("`{0}` is none of R, C, L, CPE, W, Wo and Ws")]
+    #[error("`{0}` is none of R, C, L, La, CPE, W, Wo and Ws")]
     UnknownElement(String),
     /// Two elements share a name.
     #[error("`{0}` is used a second time")]

@@ -55,7 +55,8 @@ impl KramersKronig {
     }
 }
 
-fn design(sweep: &Sweep) -> DMatrix<f64> {
+/// The columns of the linear fit, each of length 1.
+pub(super) fn design(sweep: &Sweep) -> DMatrix<f64> {
     let [fastest, slowest] = sweep.ln_tau_range();
     let (from, width) = (fastest - LN_2, slowest - fastest + 2.0 * LN_2);
     let wanted = (width / LN_10 * ELEMENTS_PER_DECADE).ceil() as usize + 1;
@@ -65,15 +66,15 @@ fn design(sweep: &Sweep) -> DMatrix<f64> {
     DMatrix::from_columns(&columns)
 }
 
-/// The residuals of the least-squares fit in which each row is multiplied by its `trust`.
-fn residuals(design: &DMatrix<f64>, target: &DVector<f64>, trust: &DVector<f64>) -> DVector<f64> {
-    let mut trusted = design.clone();
-    trusted.column_iter_mut().for_each(|mut column| column.component_mul_assign(trust));
+/// The residuals of the least-squares fit in which each row is multiplied by its weight.
+fn residuals(design: &DMatrix<f64>, target: &DVector<f64>, weights: &DVector<f64>) -> DVector<f64> {
+    let mut weighted = design.clone();
+    weighted.column_iter_mut().for_each(|mut column| column.component_mul_assign(weights));
     let ridge = DMatrix::identity(design.ncols(), design.ncols()) * 1e-12;
-    let Some(factor) = Cholesky::new(trusted.tr_mul(&trusted) + ridge) else {
+    let Some(factor) = Cholesky::new(weighted.tr_mul(&weighted) + ridge) else {
         return target.clone();
     };
-    let mut sizes = trusted.tr_mul(&target.component_mul(trust));
+    let mut sizes = weighted.tr_mul(&target.component_mul(weights));
     factor.solve(sizes.as_mut_slice());
     target - design * sizes
 }

@@ -20,20 +20,24 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod analysis;
 mod arrhenius;
 mod circuit;
+mod comparable;
+mod diagnosis;
 mod error;
+mod estimate;
 mod fit;
 mod kramers_kronig;
 mod model;
 mod notation;
+mod outliers;
 mod period;
 mod periodic;
 mod relaxation;
 mod resistances;
 mod search;
 mod select;
-mod series;
 mod small_signal;
 mod space;
 mod study;
@@ -42,15 +46,17 @@ mod sweep;
 mod tests;
 mod warning;
 
+pub use analysis::{Analysis, Charge, Measurement};
 pub use arrhenius::Arrhenius;
 pub use circuit::Circuit;
 pub use error::{Error, NotationFault};
-pub use fit::{CircuitFit, Estimate, Parameter, fit_circuit};
+pub use estimate::Estimate;
+pub use fit::{CircuitFit, Parameter, fit_circuit};
 pub use kramers_kronig::{KramersKronig, kramers_kronig};
 pub use periodic::Periods;
 pub use relaxation::{Peak, Relaxation, relaxation_times};
-pub use resistances::{Resistances, resistances};
-pub use select::choose_circuit;
+pub use resistances::Resistances;
+pub use select::{choose_circuit, resistances};
 pub use small_signal::table_impedance_ohm;
-pub use study::{Analysis, Charge, CircuitChoice, Measurement, Study, analyze};
+pub use study::{CircuitChoice, Study, analyze};
 pub use warning::Warning;

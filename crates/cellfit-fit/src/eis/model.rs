@@ -7,7 +7,7 @@
 //! R    R               CPE  1 / (Q·(jω)^α)
 //! C    1 / (jωC)       Wo   R·coth(√(jωτ)) / √(jωτ)
 //! L    jωL             Ws   R·tanh(√(jωτ)) / √(jωτ)
-//! W    A·(1 − j) / √ω
+//! W    A·(1 − j) / √ω  La   (jωL)^α
 //! ```
 //!
 //! The solver works in other coordinates, in which the problem is nearer to linear. R, C, L, W and
@@ -38,6 +38,10 @@ pub(super) fn add_impedance(
         Node::Element(element) => match element.kind {
             Kind::OpenWarburg => finite_warburg(true, x, ln_omega, z, slopes),
             Kind::ShortWarburg => finite_warburg(false, x, ln_omega, z, slopes),
+            Kind::FractionalInductor => {
+                power_law(-x[1], x[0], ln_omega, z, slopes);
+                slopes.iter_mut().skip(ln_omega.len()).for_each(|by_alpha| *by_alpha = -*by_alpha);
+            }
             kind => power_law(kind.exponent().unwrap_or_else(|| x[1]), x[0], ln_omega, z, slopes),
         },
         Node::Arc(_, other) => {
@@ -174,6 +178,7 @@ pub(super) fn values(parts: &[Node], x: &[f64]) -> Vec<f64> {
         Kind::Resistor | Kind::Inductor => vec![ln_size.exp()],
         Kind::Capacitor => vec![(-ln_size).exp()],
         Kind::ConstantPhase => vec![(-ln_size).exp(), second],
+        Kind::FractionalInductor => vec![(ln_size / second).exp(), second],
         Kind::Warburg => vec![ln_size.exp() * FRAC_1_SQRT_2],
         Kind::OpenWarburg | Kind::ShortWarburg => vec![ln_size.exp(), second.exp()],
     };

@@ -68,6 +68,7 @@ impl Parser<'_> {
             "R" => Kind::Resistor,
             "C" => Kind::Capacitor,
             "L" => Kind::Inductor,
+            "La" => Kind::FractionalInductor,
             "CPE" => Kind::ConstantPhase,
             "W" => Kind::Warburg,
             "Wo" => Kind::OpenWarburg,

@@ -7,14 +7,12 @@
 use std::f64::consts::LN_10;
 use std::slice;
 
-use cellfit_lab::{Spectrum, extent};
+use cellfit_lab::extent;
 use num_complex::Complex64;
 
 use super::circuit::{Circuit, Element, Kind, Node, spans};
-use super::error::Error;
-use super::fit::{Estimate, Uncertainty};
+use super::estimate::{Estimate, Uncertainty};
 use super::model::impedance;
-use super::select::choose_circuit;
 use super::sweep::Sweep;
 
 /// What follows a slower valley is diffusion, even if it bends back to the real axis.
@@ -34,11 +32,6 @@ pub struct Resistances {
     pub r_surf_ohm: Estimate,
     /// The geometric mean of those arcs' time constants, weighted by their resistances.
     pub tau_surf_s: Estimate,
-}
-
-/// The resistances of the circuit that [`choose_circuit`] fits to a spectrum.
-pub fn resistances(spectrum: &Spectrum) -> Result<Resistances, Error> {
-    choose_circuit(spectrum)?.resistances.ok_or(Error::NoArc)
 }
 
 struct Arc {
@@ -96,7 +89,7 @@ pub(super) fn time_constant(node: &Node, x: &[f64]) -> Option<f64> {
 /// A tail is seldom a straight line, and a fit may spend an arc on its bends. Such an arc lies
 /// beyond the last valley of −Im Z. Where the last true arc is only a shoulder on the tail, the
 /// valley shows in the phase of Z − R_s instead.
-fn foot_of_tail(circuit: &Circuit, x: &[f64], sweep: &Sweep) -> Option<f64> {
+fn diffusion_onset(circuit: &Circuit, x: &[f64], sweep: &Sweep) -> Option<f64> {
     const STEPS: usize = 200;
     let [fastest, slowest] = sweep.ln_tau_range();
     let along = |k: usize| (slowest - fastest) * k as f64 / STEPS as f64 - slowest;
@@ -112,8 +105,8 @@ fn foot_of_tail(circuit: &Circuit, x: &[f64], sweep: &Sweep) -> Option<f64> {
         z.windows(3).position(|z| height(z[1]) < height(z[0]) && height(z[1]) <= height(z[2]))
     };
     let first = [valley(|z| -z.im), valley(|z| -z.im / z.re)].into_iter().flatten().min()?;
-    let (foot, closes) = (-ln_omega[first + 1], z[0].im > z[1].im);
-    (!closes || foot > SLOWEST_VALLEY_BETWEEN_ARCS_S.ln()).then_some(foot)
+    let (onset, closes) = (-ln_omega[first + 1], z[0].im > z[1].im);
+    (!closes || onset > SLOWEST_VALLEY_BETWEEN_ARCS_S.ln()).then_some(onset)
 }
 
 /// What an arc counts towards.
@@ -124,12 +117,12 @@ enum Part {
     Tail,
 }
 
-fn parts(arcs: &[Arc], foot: Option<f64>, sweep: &Sweep) -> Vec<Part> {
+fn parts(arcs: &[Arc], onset: Option<f64>, sweep: &Sweep) -> Vec<Part> {
     let unseen = sweep.ln_tau_range()[0] - LN_10;
     let first = extent(arcs.iter().map(|arc| arc.ln_tau).filter(|&ln_tau| ln_tau >= unseen))[0];
     let part = |arc: &Arc| match arc.ln_tau {
         ln_tau if ln_tau < unseen => Part::Series,
-        ln_tau if foot.is_some_and(|foot| ln_tau > foot.max(first)) => Part::Tail,
+        ln_tau if onset.is_some_and(|onset| ln_tau > onset.max(first)) => Part::Tail,
         _ => Part::Surface,
     };
     arcs.iter().map(part).collect()
@@ -147,7 +140,7 @@ impl Resistances {
             (collect_series(&circuit.blocks, x, &mut arcs), arcs)
         };
         let (_, arcs) = split(uncertainty.x);
-        let parts = parts(&arcs, foot_of_tail(circuit, uncertainty.x, sweep), sweep);
+        let parts = parts(&arcs, diffusion_onset(circuit, uncertainty.x, sweep), sweep);
         let surface = arcs.iter().zip(&parts).filter(|(_, part)| **part == Part::Surface);
         let last = surface.map(|(arc, _)| arc.ln_tau).max_by(f64::total_cmp)?;
         let estimates = uncertainty.estimates(|x| {

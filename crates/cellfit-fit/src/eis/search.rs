@@ -43,7 +43,7 @@ enum Move {
     /// The block goes where one more of its kind would help most.
     Gap(usize),
     /// The block goes to the best place other than its own.
-    Elsewhere(usize),
+    Relocate(usize),
     /// The first block shares its place with the second, which is of its kind.
     Split(usize, usize),
     /// Two blocks of different kinds exchange their time constants.
@@ -188,7 +188,7 @@ impl<'a> Search<'a> {
 
     /// Descends with block `index` at each of its best shapes that are unlike one another and
     /// unlike its present one.
-    fn reseat(&self, shapes: &[Shape], index: usize) -> Option<Solution> {
+    fn relocate(&self, shapes: &[Shape], index: usize) -> Option<Solution> {
         let Effort { descents, alike } = match self.blocks[index].node {
             Node::Parallel(_) => NESTED,
             _ => SIMPLE,
@@ -257,7 +257,7 @@ impl<'a> Search<'a> {
         let mut shapes: Vec<Shape> = (0..self.blocks.len()).map(own).collect();
         let time = |k: usize| time_constant(self.blocks[k].node, &x[self.blocks[k].span.clone()]);
         match step {
-            Move::Elsewhere(index) => return self.reseat(&shapes, index),
+            Move::Relocate(index) => return self.relocate(&shapes, index),
             Move::Gap(index) => {
                 let extended = [shapes.as_slice(), &shapes[index..=index]].concat();
                 shapes[index] = self.ranked(&extended, shapes.len(), index)[0].clone();
@@ -273,7 +273,7 @@ impl<'a> Search<'a> {
             }
             Move::Displace(index, nested) => {
                 shapes[index] = self.retimed(index, &shapes[index], time(nested)?)?;
-                return self.reseat(&shapes, nested);
+                return self.relocate(&shapes, nested);
             }
             Move::Diffusion(coordinate, ln_tau) => {
                 // R/√τ is what the spectrum shows best, so it is kept.
@@ -289,7 +289,7 @@ impl<'a> Search<'a> {
     fn moves(&self) -> Vec<Move> {
         let movable = || (0..self.blocks.len()).filter(|&k| self.blocks[k].shapes.len() > 2);
         let mut moves: Vec<Move> = movable().map(Move::Gap).collect();
-        moves.extend(movable().map(Move::Elsewhere));
+        moves.extend(movable().map(Move::Relocate));
         for (a, b) in movable().flat_map(|a| movable().map(move |b| (a, b))) {
             match self.blocks[a].node.is_like(self.blocks[b].node) {
                 true if a != b => moves.push(Move::Split(a, b)),
@@ -334,7 +334,7 @@ impl<'a> Search<'a> {
     }
 
     /// Which coordinates are held by a bound that is not a physical limit such as α = 1.
-    pub(super) fn pinned(&self, x: &[f64]) -> Vec<bool> {
+    pub(super) fn at_bound(&self, x: &[f64]) -> Vec<bool> {
         let all = x.iter().zip(&self.roles).zip(&self.bounds);
         all.map(|((x, role), [low, high])| x <= low || (x >= high && *role != Role::Exponent))
             .collect()

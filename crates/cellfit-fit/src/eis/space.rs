@@ -28,7 +28,7 @@ pub(super) enum Role {
     LeadTime,
     /// ln τ of a finite Warburg element.
     DiffusionTime,
-    /// The α of a CPE.
+    /// The α of a CPE or of a fractional inductor.
     Exponent,
 }
 
@@ -38,6 +38,7 @@ pub(super) fn roles(nodes: &[Node]) -> Vec<Role> {
         Node::Element(element) => match (element.kind, element.kind.exponent()) {
             (_, Some(alpha)) => vec![Role::Size(alpha)],
             (Kind::ConstantPhase, _) => vec![Role::Size(TRIAL_EXPONENT), Role::Exponent],
+            (Kind::FractionalInductor, _) => vec![Role::Size(-TRIAL_EXPONENT), Role::Exponent],
             _ => vec![Role::Size(0.0), Role::DiffusionTime],
         },
         Node::Arc(_, other) => match other.kind {
@@ -55,7 +56,7 @@ pub(super) fn delay(x: &mut [f64], roles: &[Role], shift: f64) {
     for k in 0..x.len() {
         match roles[k..] {
             [Role::ArcTime, ..] => x[k] += shift,
-            [Role::Size(_), Role::Exponent, ..] => x[k] -= x[k + 1] * shift,
+            [Role::Size(0.0..), Role::Exponent, ..] => x[k] -= x[k + 1] * shift,
             [Role::Size(1.0), ..] => x[k] -= shift,
             _ => {}
         }

@@ -7,7 +7,7 @@ use cellfit_lab::Spectrum;
 use nalgebra::DVector;
 use num_complex::Complex64;
 
-use super::Error;
+use super::error::Error;
 
 /// Moduli and frequencies outside this range are placeholders or misread columns.
 const PLAUSIBLE: RangeInclusive<f64> = 1e-15..=1e15;

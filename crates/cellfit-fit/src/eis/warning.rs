@@ -2,14 +2,6 @@
 
 use std::fmt;
 
-use cellfit_lab::{Spectrum, extent, median};
-
-use super::study::Analysis;
-use crate::solver::Stop;
-
-/// A fit is poor if its residual is above this, and well above the Kramers-Kronig test's too.
-const POOR_RESIDUAL: f64 = 0.02;
-
 /// A reason to distrust what was made of a spectrum.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
@@ -37,6 +29,34 @@ pub enum Warning {
     },
     /// Unlike arcs fit clearly better in another order than in the rest of the series.
     ArcOrder,
+    /// Some points are far from what all the others imply, and are left out of the fit.
+    Outliers {
+        /// How many.
+        points: usize,
+        /// The lowest and the highest frequency among them.
+        range_hz: [f64; 2],
+    },
+    /// The spectrum turns inductive again below its arcs, which no chosen circuit can follow.
+    InductiveLoop {
+        /// Where the loop begins.
+        below_hz: f64,
+    },
+}
+
+impl Warning {
+    /// What several spectra with this warning do.
+    pub(super) fn of_several(&self) -> &'static str {
+        match self {
+            Self::Inconsistent { .. } => "have points that fail the Kramers-Kronig test",
+            Self::PoorFit { .. } => "have a residual above 2 %",
+            Self::NotConverged => "have a fit that had not converged",
+            Self::Inductive => "have a positive Im Z at low frequency, which may be −Im Z",
+            Self::Aborted { .. } => "end early, and may be aborted",
+            Self::ArcOrder => "have their arcs in another order than the rest",
+            Self::Outliers { .. } => "have outliers, which are left out of the fit",
+            Self::InductiveLoop { .. } => "have an inductive loop at low frequency",
+        }
+    }
 }
 
 fn hertz(frequency_hz: f64) -> String {
@@ -64,60 +84,20 @@ impl fmt::Display for Warning {
             Self::Aborted { last_hz } => {
                 write!(f, "the sweep ends early, at {}, and may be aborted", hertz(last_hz))
             }
+            Self::Outliers { points: 1, range_hz: [at_hz, _] } => {
+                write!(f, "the point at {} is an outlier and is left out of the fit", hertz(at_hz))
+            }
+            Self::Outliers { points, range_hz } => {
+                let [low, high] = range_hz.map(hertz);
+                write!(f, "{points} outliers from {low} to {high} are left out of the fit")
+            }
+            Self::InductiveLoop { below_hz } => write!(
+                f,
+                "the spectrum has an inductive loop below {}, which a cell at rest does not show; \
+                 R_s and R_surf may include its resistance",
+                hertz(below_hz)
+            ),
             Self::ArcOrder => write!(f, "the arcs are in another order than in the other spectra"),
         }
     }
-}
-
-/// The lowest and the highest of some frequencies.
-fn range(frequency_hz: &[f64]) -> [f64; 2] {
-    extent(frequency_hz.iter().copied())
-}
-
-fn is_inductive(spectrum: &Spectrum) -> bool {
-    let [low, high] = range(spectrum.frequency_hz());
-    let points = spectrum.frequency_hz().iter().zip(spectrum.impedance_ohm());
-    let lower_half = points.filter(|(f, _)| **f * **f <= low * high);
-    median(lower_half.map(|(_, z)| z.arg())).is_some_and(|phase| phase > 0.01)
-}
-
-fn is_aborted(spectrum: &Spectrum, all: &[Analysis]) -> bool {
-    let decades = |spectrum: &Spectrum| {
-        let [low, high] = range(spectrum.frequency_hz());
-        (high / low).log10()
-    };
-    let start_hz = spectrum.frequency_hz()[0];
-    let swept = all.iter().filter(|other| other.measurement.periods.is_none());
-    let peers = swept
-        .map(|other| &other.measurement.spectrum)
-        .filter(|other| (other.frequency_hz()[0] / start_hz - 1.0).abs() < 0.01);
-    median(peers.map(decades)).is_some_and(|usual| decades(spectrum) < usual - 1.0)
-}
-
-/// The warnings about one of `all` analyses.
-pub(super) fn about(analysis: &Analysis, all: &[Analysis]) -> Vec<Warning> {
-    let spectrum = &analysis.measurement.spectrum;
-    let frequency_hz = spectrum.frequency_hz();
-    let mut warnings = Vec::new();
-    if analysis.measurement.periods.is_none() && is_aborted(spectrum, all) {
-        warnings.push(Warning::Aborted { last_hz: frequency_hz[frequency_hz.len() - 1] });
-    }
-    if let Some(test) = analysis.kramers_kronig.as_ref().filter(|test| test.failures() > 0) {
-        let failed = frequency_hz.iter().zip(test.passes()).filter(|(_, passes)| !passes);
-        let failed: Vec<f64> = failed.map(|(&f, _)| f).collect();
-        warnings.push(Warning::Inconsistent { points: failed.len(), range_hz: range(&failed) });
-    }
-    if let Ok(fit) = &analysis.fit {
-        let consistent = analysis.kramers_kronig.as_ref().filter(|test| test.failures() == 0);
-        if fit.residual > POOR_RESIDUAL.max(2.0 * consistent.map_or(0.0, |test| test.residual())) {
-            warnings.push(Warning::PoorFit { residual: fit.residual });
-        }
-        if fit.stop != Stop::Converged {
-            warnings.push(Warning::NotConverged);
-        }
-        if is_inductive(spectrum) {
-            warnings.push(Warning::Inductive);
-        }
-    }
-    warnings
 }

@@ -96,3 +96,50 @@ fn any_numbers_give_finite_results_or_a_reason() {
         }
     }
 }
+
+fn alone(spectrum: Spectrum) -> crate::eis::Analysis {
+    let measurements = vec![Measurement::new("cell", spectrum)];
+    analyze(measurements, &CircuitChoice::ForEach, &crate::Progress::default()).analyses.remove(0)
+}
+
+#[test]
+fn outliers_are_left_out_wherever_they_lie_and_noise_has_none() {
+    for (seed, spoiled) in [&[][..], &[0], &[23], &[60], &[5, 22, 23]].into_iter().enumerate() {
+        let clean = Dice::new(seed as u64).measure(0.002, cell);
+        let spoil = |(at, z): (usize, &Complex64)| {
+            let z =
+                z * if spoiled.contains(&at) { Complex64::new(1.3, -0.2) } else { Complex64::ONE };
+            (z.re, z.im)
+        };
+        let (real, imag): (Vec<f64>, Vec<f64>) =
+            clean.impedance_ohm().iter().enumerate().map(spoil).unzip();
+        let analysis = alone(Spectrum::new(clean.frequency_hz().to_vec(), &real, &imag).unwrap());
+        assert_eq!(analysis.outliers, spoiled);
+        assert_eq!(analysis.warnings.is_empty(), spoiled.is_empty(), "{:?}", analysis.warnings);
+        assert_near(analysis.resistances().unwrap().r_s_ohm.value, 0.02, 0.01);
+        assert_near(analysis.resistances().unwrap().r_surf_ohm.value, 0.025, 0.03);
+    }
+}
+
+#[test]
+fn fractional_leads_do_not_pass_for_series_resistance() {
+    for alpha in [0.7, 0.9] {
+        let leads = |s: Complex64| 0.02 * (s / 6e4).powf(alpha);
+        let spectrum = Dice::new(3).measure(0.001, |s| leads(s) + cell(s) - 2e-7 * s);
+        assert_near(alone(spectrum).resistances().unwrap().r_s_ohm.value, 0.02, 0.02);
+    }
+}
+
+#[test]
+fn an_inductive_loop_is_named_and_like_warnings_are_folded() {
+    let looped = |s: Complex64| 0.024 + arc(s, 0.01, 1e-3, 0.8) - arc(s, 0.004, 3.0, 1.0);
+    let measure = |k| Measurement::new(format!("z{k}"), Dice::new(k).measure(0.001, looped));
+    let study = analyze(
+        (0..5).map(measure).collect(),
+        &CircuitChoice::ForEach,
+        &crate::Progress::default(),
+    );
+    let folded = "5 of 5 spectra have an inductive loop at low frequency: z0, z1, z2 and 2 more";
+    assert!(study.warnings().contains(&folded.to_owned()), "{:?}", study.warnings());
+    assert!(study.warnings().len() <= 3);
+}

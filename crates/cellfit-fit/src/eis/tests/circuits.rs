@@ -36,7 +36,7 @@ fn jacobians_match_finite_differences() {
     let mut dice = Dice::new(1);
     let sweep = Sweep::new(&dice.measure(0.0, |_| Complex64::ONE), 0).unwrap();
     for text in [
-        "R0-C0-L0-W0-CPE0",
+        "R0-C0-L0-La0-W0-CPE0",
         "Wo0-Ws0",
         "p(R0,C0)-p(R1,CPE1)-p(R2,L2)",
         "p(R1-p(R2,C2)-Wo1,CPE1,L1-R3)",

@@ -3,6 +3,7 @@
 use cellfit_lab::Spectrum;
 use rayon::prelude::*;
 
+use super::analysis::Analysis;
 use super::circuit::{Circuit, spans};
 use super::error::Error;
 use super::fit::{CircuitFit, points_needed};
@@ -10,12 +11,11 @@ use super::resistances::time_constant;
 use super::search::Search;
 use super::select::criterion;
 use super::space::Freedom;
-use super::study::Analysis;
 use super::sweep::Sweep;
 use super::warning::Warning;
 
 /// A fit in the series' order is taken if its χ² is higher by no more than this.
-const PRICE_OF_ORDER: f64 = 4.0;
+const MOST_CHI_SQUARE_RISE: f64 = 4.0;
 
 /// Fits another of the usual circuits to a spectrum whose own choice was `own`.
 fn refit(spectrum: &Spectrum, own: &CircuitFit, circuit: &Circuit) -> Result<CircuitFit, Error> {
@@ -38,8 +38,8 @@ pub(super) fn share_circuit(analyses: &mut [Analysis]) {
         }
     }
     let fit_all = |circuit: &Circuit| -> Vec<Result<CircuitFit, Error>> {
-        let one = |Analysis { measurement, fit, .. }: &Analysis| {
-            refit(&measurement.spectrum, fit.as_ref().map_err(Error::clone)?, circuit)
+        let one = |own: &Analysis| {
+            refit(&own.fitted_points(), own.fit.as_ref().map_err(Error::clone)?, circuit)
         };
         analyses.par_iter().map(one).collect()
     };
@@ -49,7 +49,7 @@ pub(super) fn share_circuit(analyses: &mut [Analysis]) {
     let score = |fits: &[Result<CircuitFit, Error>]| -> f64 {
         let own = |k: usize| {
             let (fit, points) =
-                (fits[k].as_ref().ok()?, analyses[k].measurement.spectrum.frequency_hz().len());
+                (fits[k].as_ref().ok()?, analyses[k].fitted_points().frequency_hz().len());
             Some(criterion(0.5 * points as f64 * fit.residual.powi(2), points, fit.x.len()))
         };
         voters().filter_map(own).sum()
@@ -75,8 +75,8 @@ fn reorder(spectrum: &Spectrum, own: &CircuitFit, neighbour: &CircuitFit) -> Opt
     let search = Search::new(&own.circuit, &sweep, Freedom::Wide);
     let start = search.start_from(&neighbour.circuit, &neighbour.x);
     let other = CircuitFit::new(&search, search.finish(&start.x));
-    let price = sweep.len() as f64 * (other.residual.powi(2) - own.residual.powi(2)) / own.variance;
-    (order(&other) == order(neighbour) && price <= PRICE_OF_ORDER).then_some(other)
+    let rise = sweep.len() as f64 * (other.residual.powi(2) - own.residual.powi(2)) / own.variance;
+    (order(&other) == order(neighbour) && rise <= MOST_CHI_SQUARE_RISE).then_some(other)
 }
 
 /// Brings unlike arcs of one circuit into the order that most spectra have, or warns.
@@ -94,7 +94,7 @@ pub(super) fn keep_order(analyses: &mut [Analysis]) {
         else {
             continue;
         };
-        match reorder(&analyses[k].measurement.spectrum, own, neighbour) {
+        match reorder(&analyses[k].fitted_points(), own, neighbour) {
             Some(fit) => analyses[k].fit = Ok(fit),
             None => analyses[k].warnings.push(Warning::ArcOrder),
         }

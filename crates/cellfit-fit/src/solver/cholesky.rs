@@ -69,6 +69,11 @@ impl Cholesky {
         Some(Self { upper })
     }
 
+    /// The number of rows.
+    pub fn size(&self) -> usize {
+        self.upper.nrows()
+    }
+
     /// The squares of U's diagonal, whose product is the determinant.
     pub(crate) fn pivots(&self) -> Vec<f64> {
         self.upper.diagonal().iter().map(|entry| entry * entry).collect()
@@ -86,6 +91,11 @@ impl Cholesky {
     /// Replaces b by the solution of A·x = b.
     pub fn solve(&self, b: &mut [f64]) {
         self.whiten(b);
+        self.unwhiten(b);
+    }
+
+    /// Replaces y by x with U·x = y.
+    pub fn unwhiten(&self, b: &mut [f64]) {
         for j in (0..b.len()).rev() {
             let column = &self.upper.as_slice()[j * b.len()..];
             b[j] /= column[j];

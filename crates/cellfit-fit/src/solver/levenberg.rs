@@ -8,17 +8,21 @@ use argmin_math::{ArgminAdd, ArgminDot};
 use nalgebra::DVector;
 
 use super::box_step::box_step;
+use super::constrained_step::constrained_step;
 use super::{Options, Problem, Stop};
 
 type State = IterState<DVector<f64>, (), (), (), (), f64>;
 
 /// Tries with more damping before a point counts as a minimum.
 const TRIES: usize = 14;
+/// A step that promised so many times the tolerance, and then gained nothing, has stalled.
+const STALL: f64 = 10.0;
 
 pub(super) struct Levenberg<'a> {
     bounds: &'a [[f64; 2]],
     options: &'a Options,
     damping: f64,
+    first_cost: f64,
     scale: DVector<f64>,
     pub(super) stop: Option<Stop>,
 }
@@ -26,7 +30,7 @@ pub(super) struct Levenberg<'a> {
 impl<'a> Levenberg<'a> {
     pub(super) fn new(bounds: &'a [[f64; 2]], options: &'a Options) -> Self {
         let scale = DVector::zeros(bounds.len());
-        Self { bounds, options, damping: options.damping, scale, stop: None }
+        Self { bounds, options, damping: options.damping, first_cost: 0.0, scale, stop: None }
     }
 
     /// Takes one step that lowers the cost, or finds that there is none.
@@ -37,6 +41,7 @@ impl<'a> Levenberg<'a> {
             self.stop = Some(Stop::NotFinite);
             return (x, normal.cost);
         }
+        self.first_cost = self.first_cost.max(normal.cost);
         self.scale = problem.stiffness().unwrap_or_else(|| {
             self.scale.sup(&diagonal).map(|scale| scale.max(f64::MIN_POSITIVE.sqrt()))
         });
@@ -44,13 +49,19 @@ impl<'a> Levenberg<'a> {
             self.bounds.iter().zip(&x).map(|([low, high], x)| [low - x, high - x]).collect();
         let enough = self.options.tolerance * normal.cost;
         let mut growth = 2.0;
+        let mut first_promise = None;
         for _ in 0..TRIES {
             let damping = &self.scale * self.damping;
-            if let Some(step) = box_step(&normal, &damping, &room, self.options.bound_passes) {
+            let step = match problem.constraints() {
+                [] => box_step(&normal, &damping, &room, self.options.bound_passes),
+                others => constrained_step(&normal, &damping, x.as_slice(), self.bounds, others),
+            };
+            if let Some(step) = step {
                 let curved: DVector<f64> = &normal.hessian * &step;
                 let slope: f64 = ArgminDot::dot(&normal.gradient, &step);
                 let curvature: f64 = ArgminDot::dot(&curved, &step);
                 let promised = -slope - 0.5 * curvature;
+                first_promise.get_or_insert(promised);
                 let mut trial: DVector<f64> = ArgminAdd::add(&x, &step);
                 for (k, [low, high]) in self.bounds.iter().enumerate() {
                     // Rounding must neither pass a bound nor stop just short of it.
@@ -77,7 +88,10 @@ impl<'a> Levenberg<'a> {
             self.damping *= 2.0 * growth;
             growth *= 2.0;
         }
-        self.stop = Some(Stop::Converged);
+        // A cost that has all but vanished is at its minimum, whatever rounding still promises.
+        let slight = (STALL * enough).max(f64::EPSILON * self.first_cost);
+        let settled = first_promise.is_some_and(|promised| promised <= slight);
+        self.stop = Some(if settled { Stop::Converged } else { Stop::Stalled });
         (x, normal.cost)
     }
 }

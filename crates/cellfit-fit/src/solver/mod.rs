@@ -1,10 +1,12 @@
 //! Bounded nonlinear least squares, for every fit in this crate.
 //!
-//! It minimises a cost ½·Σr² (or a robust form of it) over a box, by Levenberg-Marquardt steps
-//! with Nielsen's damping rule. Each step minimises the damped quadratic model inside the box.
+//! It minimises a cost ½·Σr² (or a robust form of it) by Levenberg-Marquardt steps with Nielsen's
+//! damping rule. Each step minimises the damped quadratic model inside a box, and within any linear
+//! constraints that the problem has.
 
 mod box_step;
 mod cholesky;
+mod constrained_step;
 mod dense;
 mod levenberg;
 #[cfg(test)]
@@ -15,6 +17,7 @@ use argmin::core::observers::ObserverMode;
 use nalgebra::{DMatrix, DVector};
 
 pub use cholesky::Cholesky;
+pub use constrained_step::{Constraint, nearest_feasible};
 #[cfg(test)]
 pub(crate) use dense::jacobian_error;
 pub use dense::{Dense, Residuals};
@@ -22,6 +25,7 @@ pub use dense::{Dense, Residuals};
 use crate::progress::{Iterations, Progress};
 
 /// The Gauss-Newton model of a cost at one point.
+#[derive(Clone)]
 pub struct Normal {
     /// The cost.
     pub cost: f64,
@@ -29,6 +33,13 @@ pub struct Normal {
     pub gradient: DVector<f64>,
     /// JᵀJ, both triangles.
     pub hessian: DMatrix<f64>,
+}
+
+impl Normal {
+    /// The model of a cost that is zero everywhere.
+    pub fn zeros(size: usize) -> Self {
+        Self { cost: 0.0, gradient: DVector::zeros(size), hessian: DMatrix::zeros(size, size) }
+    }
 }
 
 /// A least-squares problem that forms its own normal equations. See [`Dense`] for small ones.
@@ -43,6 +54,11 @@ pub trait Problem {
     fn stiffness(&self) -> Option<DVector<f64>> {
         None
     }
+
+    /// Linear constraints besides the bounds. The start must meet them: see [`nearest_feasible`].
+    fn constraints(&self) -> &[Constraint] {
+        &[]
+    }
 }
 
 /// Why a fit stopped.
@@ -56,6 +72,9 @@ pub enum Stop {
     IterationLimit,
     /// The cost or its derivatives were not finite.
     NotFinite,
+    /// The derivatives promise a lower cost, but no step found one: the cost has a kink here, or is
+    /// lost in rounding.
+    Stalled,
 }
 
 /// When to stop, and whom to tell.

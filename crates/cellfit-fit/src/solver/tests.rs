@@ -38,7 +38,66 @@ fn rosenbrock_reaches_its_zero() {
     let found = solve(rosenbrock, &[-1.2, 1.0], &[FREE; 2]);
     assert_eq!(found.stop, Stop::Converged);
     assert!(found.x.iter().all(|x| (x - 1.0).abs() < 1e-8), "{found:?}");
-    assert!(jacobian_error(&Numeric(rosenbrock), &found.x) < 1e-9);
+}
+
+/// Rosenbrock's residuals, with the first entry of their Jacobian times a factor.
+struct Analytic(f64);
+
+impl Residuals for Analytic {
+    fn residuals(&self, x: &[f64]) -> DVector<f64> {
+        rosenbrock(x).into()
+    }
+
+    fn jacobian(&self, x: &[f64]) -> (DVector<f64>, DMatrix<f64>) {
+        let entries = [-20.0 * x[0] * self.0, 10.0, -1.0, 0.0];
+        (self.residuals(x), DMatrix::from_row_slice(2, 2, &entries))
+    }
+}
+
+#[test]
+fn the_jacobian_check_passes_the_right_derivatives_and_catches_wrong_ones() {
+    assert!(jacobian_error(&Analytic(1.0), &[-1.2, 1.0]) < 1e-8);
+    assert!(jacobian_error(&Analytic(1.01), &[-1.2, 1.0]) > 5e-3);
+}
+
+#[test]
+fn a_solve_that_derivatives_mislead_has_stalled() {
+    let found =
+        minimize(&Dense(&Analytic(-1.0)), &[-1.2, 1.0], &[FREE, [1.0; 2]], &Options::default());
+    assert_eq!((found.stop, found.x), (Stop::Stalled, vec![-1.2, 1.0]));
+}
+
+/// A dense problem under linear constraints.
+struct Constrained<'a, R>(Dense<'a, R>, Vec<Constraint>);
+
+impl<R: Residuals> Problem for Constrained<'_, R> {
+    fn cost(&self, x: &[f64]) -> f64 {
+        self.0.cost(x)
+    }
+
+    fn linearize(&self, x: &[f64]) -> Normal {
+        self.0.linearize(x)
+    }
+
+    fn constraints(&self) -> &[Constraint] {
+        &self.1
+    }
+}
+
+#[test]
+fn rising_values_pool_where_the_data_fall_and_stop_at_their_bound() {
+    let data = [1.0, 3.0, 2.0, 1.0, 5.0, 9.0];
+    let misses = Numeric(|x: &[f64]| x.iter().zip(data).map(|(x, y)| x - y).collect());
+    let rising = |k| Constraint { terms: vec![(k, -1.0), (k + 1, 1.0)], least: 0.0 };
+    let problem = Constrained(Dense(&misses), (0..5).map(rising).collect());
+    let bounds = [[0.0, 8.0]; 6];
+    let found = minimize(&problem, &[0.0; 6], &bounds, &Options::default());
+    let projected =
+        nearest_feasible(&problem.linearize(&data), &data, &bounds, &problem.1).unwrap();
+    for x in [found.x, projected] {
+        let wanted = [1.0, 2.0, 2.0, 2.0, 5.0, 8.0];
+        assert!(x.iter().zip(wanted).all(|(x, wanted)| (x - wanted).abs() < 1e-5), "{x:?}");
+    }
 }
 
 #[test]

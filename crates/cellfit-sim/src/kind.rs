@@ -40,4 +40,20 @@ impl ModelKind {
             Self::Multibunch => Box::new(Multibunch::new(tables, soc)?),
         })
     }
+
+    /// The same, and for the table model with a hysteresis state if one is given: see
+    /// [`Cell::with_hysteresis`].
+    pub fn start_with(
+        self,
+        tables: &Tables,
+        soc: f64,
+        hysteresis: Option<f64>,
+    ) -> Result<Box<dyn Model + '_>, Error> {
+        match (self, hysteresis) {
+            (Self::Tables, Some(state)) => {
+                Ok(Box::new(Cell::new(tables, soc).with_hysteresis(state)))
+            }
+            _ => self.start(tables, soc),
+        }
+    }
 }

@@ -102,7 +102,7 @@ impl Campaign {
     }
 }
 
-/// A refinement of the model that cross-validation keeps or drops.
+/// A refinement of the model, which the evidence of the data keeps or drops.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
@@ -111,7 +111,7 @@ pub enum Feature {
     TimeConstants,
     /// Diffusion resistances that depend on the current.
     Saturation,
-    /// A capacity for each record, for a cell that ages through its campaign.
+    /// A capacity for each repeat of a test, for a cell that ages through its campaign.
     RecordCapacity,
     /// The table file's `surface_soc` extension.
     SurfaceSoc,
@@ -119,34 +119,38 @@ pub enum Feature {
     CoreHeating,
     /// The table file's `hysteresis` extension.
     Hysteresis,
+    /// The table file's `usable_capacity` extension.
+    UsableCapacity,
 }
 
 impl Feature {
-    /// Every feature; those that plain tables can hold come first.
-    pub(super) const ALL: [Self; 6] = [
-        Self::TimeConstants,
+    /// Every feature, in the order in which the fit tries to do without it.
+    pub(super) const ALL: [Self; 7] = [
         Self::RecordCapacity,
-        Self::Saturation,
-        Self::SurfaceSoc,
+        Self::UsableCapacity,
         Self::CoreHeating,
         Self::Hysteresis,
+        Self::SurfaceSoc,
+        Self::Saturation,
+        Self::TimeConstants,
     ];
 
-    /// The feature in plain words.
+    /// The feature's name in a manifest or a flag, with spaces between its words.
     pub fn name(self) -> &'static str {
         match self {
-            Self::TimeConstants => "fitted time constants",
-            Self::Saturation => "diffusion that depends on current",
-            Self::RecordCapacity => "a capacity for each record",
+            Self::TimeConstants => "time constants",
+            Self::Saturation => "saturation",
+            Self::RecordCapacity => "record capacity",
             Self::SurfaceSoc => "surface SOC",
-            Self::CoreHeating => "a core warmer than the sensor",
+            Self::CoreHeating => "core heating",
             Self::Hysteresis => "hysteresis",
+            Self::UsableCapacity => "usable capacity",
         }
     }
 
     /// Whether it needs an optional section of the table file.
     pub fn is_extension(self) -> bool {
-        matches!(self, Self::SurfaceSoc | Self::CoreHeating | Self::Hysteresis)
+        !matches!(self, Self::TimeConstants | Self::Saturation | Self::RecordCapacity)
     }
 }
 
@@ -167,7 +171,7 @@ pub struct Settings {
     pub capacity_ah: Option<f64>,
     /// Leaves out every extension that `features` does not ask for.
     pub plain: bool,
-    /// Features forced on or off. Cross-validation decides on the others.
+    /// Features forced on or off. The evidence decides on the others.
     pub features: BTreeMap<Feature, bool>,
 }
 

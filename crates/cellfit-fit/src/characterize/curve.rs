@@ -1,9 +1,9 @@
 //! Rising curves through scattered points.
 
-use cellfit_tables::Bracket;
+use cellfit_tables::{Bracket, Table};
 
 /// The nearest values, in the least-squares sense, that never fall (pool adjacent violators).
-pub(super) fn never_falling(values: &[f64]) -> Vec<f64> {
+fn never_falling(values: &[f64]) -> Vec<f64> {
     let mut pools: Vec<(f64, usize)> = Vec::new();
     for &value in values {
         let (mut mean, mut count) = (value, 1);
@@ -24,21 +24,25 @@ pub(super) struct Curve {
 }
 
 impl Curve {
-    /// The curve through `[soc, voltage]` points, averaged over stretches of `width`.
-    pub fn through(mut points: Vec<[f64; 2]>, width: f64) -> Self {
-        points.sort_by(|a, b| a[0].total_cmp(&b[0]));
+    /// The curve through points of SOC and voltage, averaged over stretches of `width`.
+    pub fn through(mut points: Vec<(f64, f64)>, width: f64) -> Self {
+        points.sort_by(|a, b| a.0.total_cmp(&b.0));
         let (mut soc, mut voltage_v) = (Vec::new(), Vec::new());
         let mut left = &points[..];
         while let [first, ..] = left {
             let (near, rest) =
-                left.split_at(left.partition_point(|p| p[0] <= first[0] + width).max(1));
-            let mean =
-                |k: usize| near.iter().map(|point| point[k]).sum::<f64>() / near.len() as f64;
-            soc.push(mean(0));
-            voltage_v.push(mean(1));
+                left.split_at(left.partition_point(|p| p.0 <= first.0 + width).max(1));
+            soc.push(near.iter().map(|point| point.0).sum::<f64>() / near.len() as f64);
+            voltage_v.push(near.iter().map(|point| point.1).sum::<f64>() / near.len() as f64);
             left = rest;
         }
         Self { soc, voltage_v: never_falling(&voltage_v) }
+    }
+
+    /// The curve of an OCV table at one temperature.
+    pub fn of(table: &Table, temperature_c: f64) -> Self {
+        let nodes = table.axes().soc.iter().chain(&[0.0, 1.0]);
+        Self::through(nodes.map(|&soc| (soc, table.at(soc, temperature_c, 0.0))).collect(), 0.0)
     }
 
     /// The voltage at `soc`. Past an end the last slope goes on, flattening out towards 0.3 V.

@@ -1,120 +1,155 @@
-//! Finds the stretches of a record that the fit uses: what lies between its recharges.
+//! Cuts a record into episodes: the stretches over which charge is counted without a new start.
+//!
+//! An episode ends each time that a voltage hold has filled the cell. Each half of a slow test is one
+//! of its own, since a small offset of the current adds up over its many hours.
 
 use std::ops::Range;
 
-use cellfit_lab::{Bridged, Step, StepKind, bridge_gaps, extent, median, segment};
+use cellfit_lab::{
+    Bridged, ROOM_C, Step, StepKind, TemperatureSource, bridge_gaps, median, segment,
+};
 use cellfit_tables::CellInfo;
 
-use super::thin::{Row, thin};
-use super::{Error, Kind, Record};
+use super::decimate::{Row, abridge, decimate};
+use super::{Error, Kind, Record, Span};
 
-/// The temperature of a record that gives none.
-pub(super) const ROOM_C: f64 = 25.0;
-/// A steady charge of this share of the rated capacity is a recharge, not part of a test.
+/// A steady charge of this share of the capacity is a recharge.
 const RECHARGE: f64 = 0.2;
 /// A closing rest ends where the chamber takes the cell this far from its test temperatures.
 const CHAMBER_K: f64 = 3.0;
+/// Further than this from room temperature, a chamber may have been warmed for the recharges.
+const MILD_K: f64 = 15.0;
+/// A voltage within this share of the window from a limit has come near it.
+const NEAR_LIMIT: f64 = 0.15;
+/// A hold within this share of the window from the upper limit fills the cell.
+const AT_LIMIT: f64 = 0.04;
+/// Moving this share of the capacity one way settles which side of its hysteresis a cell is on.
+const DECISIVE: f64 = 0.05;
 
 /// What is known of an episode's first SOC.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Anchor {
-    /// The user gave it, or a voltage hold has just filled the cell.
-    Known(f64),
+    /// The user gave it.
+    Given(f64),
+    /// A voltage hold has just filled the cell.
+    Full,
     /// The cell rests at this voltage.
     Resting(f64),
     /// The record opens under load.
     Loaded,
 }
 
-/// One stretch of a record, thinned for the fit.
+/// One stretch of a record, decimated for the fit.
 #[derive(Debug, Clone)]
 pub(super) struct Episode {
     pub record: usize,
     pub kind: Kind,
-    /// The charging half of a slow test, which only a model with hysteresis can follow.
-    pub slow_charge: bool,
+    /// Its rows in the record, once the gaps are bridged.
+    pub logged: Range<usize>,
     pub anchor: Anchor,
+    /// Its first hysteresis state, if the user or the record's earlier loads tell it.
+    pub hysteresis: Option<f64>,
+    /// Whether a voltage hold fills the cell at its end.
+    pub fills: bool,
+    /// Whether the cell had a sensor of its own.
+    pub has_sensor: bool,
     pub rows: Vec<Row>,
 }
 
 impl Episode {
     /// The lowest and highest charge, from that at the start.
-    pub fn charge_ah(&self) -> [f64; 2] {
-        extent(self.rows.iter().map(|row| row.charge_ah))
+    pub fn charge_ah(&self) -> Span {
+        Span::of(self.rows.iter().map(|row| row.charge_ah))
     }
 
     /// The charge between its fullest and emptiest moments.
     pub fn span_ah(&self) -> f64 {
-        let [low, high] = self.charge_ah();
-        high - low
+        self.charge_ah().width()
+    }
+
+    /// The rows whose voltage is fitted.
+    pub fn fitted_rows(&self) -> impl Iterator<Item = &Row> {
+        self.rows.iter().filter(|row| row.weight > 0.0)
+    }
+
+    /// The rows of the test itself, or all if it is nothing but conditioning.
+    pub fn test_rows(&self) -> impl Iterator<Item = &Row> + Clone {
+        let all = self.is_conditioning();
+        self.rows.iter().filter(move |row| all || !row.conditioning)
+    }
+
+    pub fn is_conditioning(&self) -> bool {
+        self.rows.iter().all(|row| row.conditioning || row.resting)
     }
 
     /// The cell's typical temperature.
     pub fn temperature_c(&self) -> f64 {
-        median(self.rows.iter().map(|row| row.temperature_c)).unwrap_or(ROOM_C)
+        median(self.test_rows().map(|row| row.temperature_c)).unwrap_or(ROOM_C)
     }
 
-    /// Whether it takes most of the rated charge and comes near the lower voltage limit.
+    /// Whether it moves most of the rated charge and comes near the lower voltage limit.
     pub fn empties(&self, cell: &CellInfo) -> bool {
-        let [lowest_v, _] = extent(self.rows.iter().map(|row| row.voltage_v));
-        lowest_v <= cell.voltage_min_v + 0.15 * (cell.voltage_max_v - cell.voltage_min_v)
+        let near_v = cell.voltage_min_v + NEAR_LIMIT * (cell.voltage_max_v - cell.voltage_min_v);
+        self.rows.iter().any(|row| row.voltage_v <= near_v)
             && self.span_ah() > 0.5 * cell.nominal_capacity_ah
-    }
-
-    /// Whether it shows where the cell gives out under a real load.
-    pub fn finds_knee(&self, cell: &CellInfo) -> bool {
-        !self.is_slow() && self.empties(cell)
     }
 
     pub fn is_slow(&self) -> bool {
         self.kind == Kind::Ocv
     }
+
+    /// Whether it adds more charge than it takes.
+    pub fn is_charge(&self) -> bool {
+        self.charge_ah().high > -self.charge_ah().low
+    }
 }
 
 /// A record with its gaps bridged, its steps found and its episodes cut.
 pub(super) struct Prepared {
+    /// Its `logged` is also false where the user excludes the voltage.
     pub bridged: Bridged,
     pub steps: Vec<Step>,
     pub episodes: Vec<Episode>,
+    /// Whether a recharge was left out because its temperature is unknown.
+    pub unused_recharge: bool,
 }
 
-/// Prepares record number `index`.
-pub(super) fn prepare(index: usize, record: &Record, cell: &CellInfo) -> Result<Prepared, Error> {
-    check_plausible(record, cell)?;
-    let bridged = bridge_gaps(&record.series)
-        .map_err(|cause| Error::Record { record: record.name.clone(), cause })?;
-    let series = &bridged.series;
-    let steps = segment(series);
-    let set_point = vec![record.ambient_c.unwrap_or(ROOM_C); series.rows()];
-    let temperature_c = series.temperature_c().or(series.ambient_c()).unwrap_or(&set_point);
-    let charge_ah = series.integrated_charge_ah();
+/// Some consecutive steps: a recharge, or what lies between two.
+struct Part<'a> {
+    steps: &'a [Step],
+    recharge: bool,
+    /// Whether it is the test that the record is listed as.
+    is_test: bool,
+}
 
-    let mut episodes = Vec::new();
-    let mut filled = false;
-    for (recharge, part) in parts(&steps, cell) {
-        let wanted =
-            if recharge { record.kind == Kind::Ocv } else { suits(record.kind, part, cell) };
-        if let Some(rows) = loaded_rows(part, temperature_c).filter(|_| wanted) {
-            let first = rows.start;
-            let resting = steps.iter().any(|s| s.kind == StepKind::Rest && s.rows.contains(&first));
-            let anchor = match record.initial_soc {
-                _ if filled && !recharge => Anchor::Known(1.0),
-                Some(soc) => Anchor::Known(soc + charge_ah[first] / cell.nominal_capacity_ah),
-                None if resting => Anchor::Resting(series.voltage_v()[first]),
-                None => Anchor::Loaded,
-            };
-            let under_load = first == 0 && !resting;
-            let rows = thin(&bridged, temperature_c, rows, under_load, cell.nominal_capacity_ah);
-            let kind = record.kind;
-            episodes.push(Episode { record: index, kind, slow_charge: recharge, anchor, rows });
-        }
-        filled = recharge && part.iter().any(|step| step.kind == StepKind::ConstantVoltage);
+/// Prepares record number `index`. `size_ah` is roughly the cell's capacity.
+pub(super) fn prepare(
+    index: usize,
+    record: &Record,
+    cell: &CellInfo,
+    size_ah: f64,
+) -> Result<Prepared, Error> {
+    let mut bridged = bridge_gaps(&record.series)
+        .map_err(|cause| Error::Record { record: record.name.clone(), cause })?;
+    for (logged, time_s) in bridged.logged.iter_mut().zip(bridged.series.time_s()) {
+        *logged &= !record.excluded_s.iter().any(|stretch| stretch.contains(time_s));
     }
-    episodes.retain(|episode| episode.rows.iter().filter(|row| row.weight > 0.0).count() >= 3);
-    // A brief load beside a whole test, such as emptying the cell before its charge, is no test.
-    let [_, widest_ah] = extent(episodes.iter().map(Episode::span_ah));
+    let steps = segment(&bridged.series);
+    let parts = parts(record.kind, &steps, size_ah);
+    let cutter = Cutter { index, record, cell, size_ah, bridged: &bridged, steps: &steps };
+    let joined = |a: &Part, _: &Part| record.kind != Kind::Ocv && !cutter.fills(a);
+    let (mut episodes, mut full) = (Vec::new(), false);
+    for run in parts.chunk_by(joined) {
+        episodes.extend(cutter.episode(run, full));
+        full = run.last().is_some_and(|part| cutter.fills(part));
+    }
+    let unused_recharge =
+        !cutter.trusts_recharges() && parts.iter().any(|p| p.recharge && !p.is_test);
+    episodes.retain(|episode| episode.fitted_rows().count() >= 3);
+    // A brief load beside a whole test, such as topping the cell up, is no test.
+    let widest_ah = Span::of(episodes.iter().map(Episode::span_ah)).high;
     episodes.retain(|episode| episode.span_ah() >= 0.03 * widest_ah);
-    if episodes.is_empty() {
+    if episodes.iter().all(Episode::is_conditioning) {
         let wanted = match record.kind {
             Kind::Pulse => "pulses",
             Kind::Ocv => "slow discharge or charge",
@@ -123,70 +158,139 @@ pub(super) fn prepare(index: usize, record: &Record, cell: &CellInfo) -> Result<
         };
         return Err(Error::Missing { record: record.name.clone(), wanted });
     }
-    Ok(Prepared { bridged, steps, episodes })
+    Ok(Prepared { bridged, steps, episodes, unused_recharge })
 }
 
-/// Refuses a record whose units or cell are plainly not those of the ratings.
-fn check_plausible(record: &Record, cell: &CellInfo) -> Result<(), Error> {
-    let series = &record.series;
-    let refuse = |quantity, value, rating| {
-        Err(Error::Implausible { record: record.name.clone(), quantity, value, rating })
-    };
-    let window_v = cell.voltage_max_v - cell.voltage_min_v;
-    let usual_v = median(series.voltage_v().iter().copied()).unwrap_or(0.0);
-    if !(cell.voltage_min_v - window_v / 2.0..cell.voltage_max_v + window_v / 2.0)
-        .contains(&usual_v)
-    {
-        return refuse("voltage in V", usual_v, "voltage limits");
+/// Makes the episodes of one record.
+struct Cutter<'a> {
+    index: usize,
+    record: &'a Record,
+    cell: &'a CellInfo,
+    size_ah: f64,
+    bridged: &'a Bridged,
+    steps: &'a [Step],
+}
+
+impl Cutter<'_> {
+    /// Whether the temperature is known during the loads around the test too.
+    fn trusts_recharges(&self) -> bool {
+        let temperature = self.bridged.series.cell_temperature(self.record.ambient_c);
+        matches!(temperature.source(), TemperatureSource::Cell | TemperatureSource::Air)
+            || (temperature.at(0) - ROOM_C).abs() <= MILD_K
     }
-    let [low_ah, high_ah] = extent(series.integrated_charge_ah());
-    if high_ah - low_ah > 3.0 * cell.nominal_capacity_ah {
-        return refuse("charge in A·h", high_ah - low_ah, "nominal capacity");
+
+    fn fills(&self, part: &Part) -> bool {
+        let window_v = self.cell.voltage_max_v - self.cell.voltage_min_v;
+        let at_limit = |step: &Step| {
+            self.bridged.series.voltage_v()[step.rows.end - 1]
+                > self.cell.voltage_max_v - AT_LIMIT * window_v
+        };
+        part.recharge
+            && part.steps.iter().any(|s| s.kind == StepKind::ConstantVoltage && at_limit(s))
     }
-    let measured_c = series.temperature_c().or(series.ambient_c()).unwrap_or_default();
-    let mut temperatures_c = measured_c.iter().chain(&record.ambient_c);
-    if let Some(&odd_c) = temperatures_c.find(|t| !(-80.0..=150.0).contains(*t)) {
-        return refuse("temperature in °C", odd_c, "working range");
+
+    /// The episode of some consecutive parts, which begin with a `full` cell or not.
+    fn episode(&self, parts: &[Part], full: bool) -> Option<Episode> {
+        let (record, series) = (self.record, &self.bridged.series);
+        if record.kind == Kind::Ocv && !parts[0].is_test {
+            return None;
+        }
+        let temperature = series.cell_temperature(record.ambient_c);
+        let temperature_c = temperature.to_vec();
+        let logged = self.loaded_rows(parts, &temperature_c)?;
+        let first = logged.start;
+        let resting =
+            self.steps.iter().any(|s| s.kind == StepKind::Rest && s.rows.contains(&first));
+        let before = || self.steps.iter().take_while(|step| step.rows.end <= first + 1);
+        let moved = before().map(|step| step.charge_ah).sum::<f64>() / self.size_ah;
+        let anchor = match record.initial_soc {
+            _ if full => Anchor::Full,
+            Some(soc) => Anchor::Given(soc + moved),
+            None if resting => Anchor::Resting(series.voltage_v()[first]),
+            None => Anchor::Loaded,
+        };
+        let decisive =
+            before().filter(|step| step.charge_ah.abs() > DECISIVE * self.size_ah).last();
+        let hysteresis = decisive.map(|step| step.charge_ah.signum()).or(record.initial_hysteresis);
+
+        let under_load = first == 0 && !resting;
+        let mut rows =
+            decimate(self.bridged, &temperature_c, logged.clone(), under_load, self.size_ah);
+        // A rest belongs with the load before it.
+        let (mut ahead, trusted) = (parts.iter().peekable(), self.trusts_recharges());
+        let end_s = |part: &Part| series.time_s()[part.steps[part.steps.len() - 1].rows.end - 1];
+        let mut conditioning = false;
+        for row in &mut rows {
+            while ahead.next_if(|part| end_s(part) < row.time_s).is_some() {}
+            if !row.resting {
+                conditioning = ahead.peek().map_or(conditioning, |part| !part.is_test);
+            }
+            row.conditioning = conditioning;
+            row.weight *= f64::from(trusted || !conditioning);
+        }
+        let rows = abridge(rows, self.size_ah);
+        Some(Episode {
+            record: self.index,
+            kind: record.kind,
+            logged,
+            anchor,
+            hysteresis,
+            fills: parts.last().is_some_and(|part| self.fills(part)),
+            has_sensor: temperature.source() == TemperatureSource::Cell,
+            rows,
+        })
     }
-    match record.initial_soc {
-        Some(soc) if !(0.0..=1.0).contains(&soc) => refuse("initial_soc", soc, "range of 0 to 1"),
-        _ => Ok(()),
+
+    /// The rows from the last one before the first load to the end of the rest after the last.
+    fn loaded_rows(&self, parts: &[Part], temperature_c: &[f64]) -> Option<Range<usize>> {
+        let loads = || parts.iter().flat_map(|p| p.steps).filter(|s| s.kind != StepKind::Rest);
+        let start = loads().next()?.rows.start.saturating_sub(1);
+        let load_end = loads().last()?.rows.end;
+        let next = self.steps.iter().find(|step| step.rows.start == load_end);
+        let rest = next.filter(|step| step.kind == StepKind::Rest).map_or(0..0, |s| s.rows.clone());
+        let loaded_c = Span::of(temperature_c[start..load_end].iter().copied());
+        let near_c = loaded_c.low - CHAMBER_K..=loaded_c.high + CHAMBER_K;
+        Some(start..load_end + rest.take_while(|&row| near_c.contains(&temperature_c[row])).count())
     }
 }
 
-/// Splits the steps into recharges (`true`) and what lies between them. A part after a recharge
-/// opens with the rest that follows it.
-fn parts<'a>(steps: &'a [Step], cell: &CellInfo) -> Vec<(bool, &'a [Step])> {
+/// Splits the steps into recharges and what lies between them.
+fn parts(kind: Kind, steps: &[Step], size_ah: f64) -> Vec<Part<'_>> {
     let charges = |step: &Step| {
         step.current_a > 0.0 && !matches!(step.kind, StepKind::Rest | StepKind::Dynamic)
     };
+    let between = |steps| Part { steps, recharge: false, is_test: suits(kind, steps, size_ah) };
     let mut parts = Vec::new();
     let (mut from, mut at) = (0, 0);
     for run in steps.chunk_by(|a, b| charges(a) && charges(b)) {
-        let share = run.iter().map(|step| step.charge_ah).sum::<f64>() / cell.nominal_capacity_ah;
+        let share = run.iter().map(|step| step.charge_ah).sum::<f64>() / size_ah;
         let tops_up =
             run.iter().any(|s| s.kind == StepKind::ConstantVoltage && s.duration_s > 300.0);
         if charges(&run[0]) && (share >= RECHARGE || tops_up) {
-            parts.push((false, &steps[from..at]));
-            // The row before the charge, if it is at rest, tells where the charge began.
-            let rested = at > 0 && steps[at - 1].kind == StepKind::Rest;
+            parts.push(between(&steps[from..at]));
+            parts.push(Part { steps: run, recharge: true, is_test: kind == Kind::Ocv });
             from = at + run.len();
-            parts.push((true, &steps[at - usize::from(rested)..from]));
         }
         at += run.len();
     }
-    parts.push((false, &steps[from..]));
-    parts.retain(|(_, part)| !part.is_empty());
+    parts.push(between(&steps[from..]));
+    parts.retain(|part| !part.steps.is_empty());
+    // Charges that stand alone are the test: a fast charge, or a GITT in large steps.
+    let recharges = parts.iter().filter(|part| part.recharge).count();
+    let suffice = kind == Kind::Dynamic || (kind == Kind::Pulse && recharges >= 3);
+    if suffice && !parts.iter().any(|part| part.is_test) {
+        parts.iter_mut().for_each(|part| part.is_test = true);
+    }
     parts
 }
 
 /// Whether the steps are the test that `kind` names, and not the conditioning around it.
-fn suits(kind: Kind, steps: &[Step], cell: &CellInfo) -> bool {
+fn suits(kind: Kind, steps: &[Step], size_ah: f64) -> bool {
     let pulsed = |step: &Step| {
         matches!(step.kind, StepKind::Pulse | StepKind::Titration | StepKind::Dynamic)
     };
     let loads = || steps.iter().filter(|step| step.kind != StepKind::Rest);
-    let share = -loads().map(|step| step.charge_ah).sum::<f64>() / cell.nominal_capacity_ah;
+    let share = -loads().map(|step| step.charge_ah).sum::<f64>() / size_ah;
     match kind {
         Kind::Pulse => {
             loads().any(pulsed)
@@ -196,16 +300,4 @@ fn suits(kind: Kind, steps: &[Step], cell: &CellInfo) -> bool {
         Kind::Dynamic => loads().next().is_some(),
         Kind::Ocv | Kind::Discharge => share > 0.05,
     }
-}
-
-/// The rows from the last one before the first load to the end of the rest after the last.
-fn loaded_rows(steps: &[Step], temperature_c: &[f64]) -> Option<Range<usize>> {
-    let loaded = |step: &&Step| step.kind != StepKind::Rest;
-    let start = steps.iter().find(loaded)?.rows.start.saturating_sub(1);
-    let load_end = steps.iter().rfind(loaded)?.rows.end;
-    let [low_c, high_c] = extent(temperature_c[start..load_end].iter().copied());
-    let settled =
-        |&row: &usize| (low_c - CHAMBER_K..=high_c + CHAMBER_K).contains(&temperature_c[row]);
-    let resting = (load_end..steps.last()?.rows.end).take_while(settled).count();
-    Some(start..load_end + resting)
 }

@@ -1,25 +1,23 @@
-//! Fits the model with a given set of features, and scores it on held-out rows.
+//! Fits the model with a given set of features.
 
-use cellfit_tables::CellInfo;
-use rayon::prelude::*;
-
-use super::episode::Episode;
-use super::misfit::Misfit;
+use super::design::Design;
+use super::evidence::Curvature;
+use super::misfit::{Misfit, Noise};
 use super::model::Model;
-use super::weights::FOLDS;
+use super::physics::SteadyLoad;
+use super::tuning::TUNING;
 use super::{Error, Feature};
 use crate::Progress;
-use crate::solver::{Options, Solution, Stop, minimize};
+use crate::solver::{Normal, Options, Solution, Stop, minimize, nearest_feasible};
 
-/// The error expected before any fit.
+/// The error of a typical fit, and so that expected before any.
 const FIRST_NOISE_V: f64 = 0.01;
 /// No tester and no circuit is trusted to be closer than this.
 const LEAST_NOISE_V: f64 = 0.0003;
-
-/// How far an episode's expected error follows its own rather than the campaign's.
-const OWN_NOISE: f64 = 0.5;
-const ROUGH_STEPS: u64 = 4;
-const REFINING_STEPS: u64 = 8;
+/// The factor on the penalties in the first steps.
+const FIRST_STRENGTH: f64 = 30.0;
+const FIRST_STEPS: u64 = 8;
+const REFINING_STEPS: u64 = 10;
 
 /// A model with its fitted parameters.
 #[derive(Clone)]
@@ -27,135 +25,122 @@ pub(super) struct Fitted {
     pub model: Model,
     pub solution: Solution,
     /// The error expected of each episode.
-    pub noise_v: Vec<f64>,
-}
-
-impl Fitted {
-    pub fn misfit<'a>(&'a self, episodes: &'a [Episode]) -> Misfit<'a> {
-        Misfit { model: &self.model, episodes, noise_v: &self.noise_v, held_out: None }
-    }
-}
-
-/// For each episode, the weighted sum of its absolute held-out errors and the sum of the weights.
-#[derive(Clone)]
-pub(super) struct HeldOut(Vec<[f64; 2]>);
-
-impl HeldOut {
-    /// The mean absolute error of the episodes under load, and of the slow tests too if `with_slow`.
-    /// Squares would leave the verdict to the few rows at the end of a discharge.
-    pub fn error_v(&self, episodes: &[Episode], with_slow: bool) -> f64 {
-        let counted = || self.0.iter().zip(episodes).filter(|(_, e)| with_slow || !e.is_slow());
-        counted().map(|(sums, _)| sums[0]).sum::<f64>()
-            / counted().map(|(sums, _)| sums[1]).sum::<f64>()
-    }
+    pub noise: Vec<Noise>,
 }
 
 pub(super) struct Fitter<'a> {
-    /// The model without features.
-    pub base: &'a Model,
-    pub cell: &'a CellInfo,
-    pub episodes: &'a [Episode],
+    pub design: &'a Design<'a>,
     pub progress: &'a Progress,
+    steady: Vec<SteadyLoad>,
 }
 
-impl Fitter<'_> {
-    /// The most steps of a fit with a new set of features.
-    pub const STEPS: u64 = 16;
+impl<'a> Fitter<'a> {
+    pub fn new(design: &'a Design<'a>, progress: &'a Progress) -> Self {
+        let steady = SteadyLoad::all(design.cell, design.start.capacity_ah, design.start.usual_c);
+        Self { design, progress, steady }
+    }
 
-    /// Fits from the starting values. The features are held there until the resistances are
-    /// roughly right, or the first wild steps would throw the diffusion time into a poor minimum.
+    pub fn misfit(&'a self, model: &'a Model, noise: &'a [Noise]) -> Misfit<'a> {
+        Misfit { model, episodes: &self.design.data.episodes, noise, steady: &self.steady }
+    }
+
+    /// Fits from the typical cell. The penalties are far stronger at first, so that the few parameters
+    /// that move the whole knee of a discharge settle before single nodes can patch it.
     pub fn first(&self, features: &[Feature]) -> Result<Fitted, Error> {
-        self.progress.stage("Fitting", ROUGH_STEPS + Self::STEPS + REFINING_STEPS);
-        let model = self.model_with(features.iter().copied());
-        let noise_v = vec![FIRST_NOISE_V; self.episodes.len()];
-        let (start, mut bounds) = (&model.prior.start, model.prior.bounds.clone());
-        (self.base.prior.start.len()..start.len()).for_each(|k| bounds[k] = [start[k]; 2]);
-        let misfit =
-            Misfit { model: &model, episodes: self.episodes, noise_v: &noise_v, held_out: None };
-        let rough = minimize(
-            &misfit,
-            start,
-            &bounds,
-            &Options { damping: 30.0, ..self.options(ROUGH_STEPS) },
-        );
-        self.refine(self.solve(model, &rough.x, noise_v, Self::STEPS)?)
+        self.progress.stage("Fitting", FIRST_STEPS + 2 * REFINING_STEPS);
+        let mut model = self.design.model(features);
+        model.prior.strengths.fill(FIRST_STRENGTH);
+        let noise = Noise { test_v: FIRST_NOISE_V, conditioning_v: FIRST_NOISE_V };
+        let noise = vec![noise; self.design.data.episodes.len()];
+        let start = feasible(&model, &model.prior.typical)?;
+        let options = Options { damping: 100.0, ..self.options(FIRST_STEPS) };
+        let mut fitted = self.solve(model, &start, noise, &options)?;
+        fitted.model.prior.strengths.fill(1.0);
+        let noise = self.shown_noise(&fitted);
+        fitted =
+            self.solve(fitted.model, &fitted.solution.x, noise, &self.options(REFINING_STEPS))?;
+        self.refine(fitted)
     }
 
-    /// Fits the features that `wanted` picks, starting from another fit.
-    pub fn vary(&self, from: &Fitted, wanted: impl Fn(Feature) -> bool) -> Result<Fitted, Error> {
-        let model = self.model_with(Feature::ALL.into_iter().filter(|&feature| wanted(feature)));
-        let start = model.adopt(&from.model, &from.solution.x);
-        self.solve(model, &start, from.noise_v.clone(), Self::STEPS)
+    /// Fits without a feature, starting from a fit with it.
+    pub fn without(&self, feature: Feature, from: &Fitted, steps: u64) -> Result<Fitted, Error> {
+        let others: Vec<_> =
+            from.model.features.iter().copied().filter(|&f| f != feature).collect();
+        let mut model = self.design.model(&others);
+        model.prior.strengths = from.model.prior.strengths;
+        let start = model.prior.adopt(&from.model.prior, &from.solution.x);
+        self.solve(model, &start, from.noise.clone(), &self.options(steps))
     }
 
-    /// Fits on, with each episode weighed by the error that it has shown.
+    /// Fits on, with each episode weighed by the error that it has shown, and the penalties as strong
+    /// as the evidence wants them.
     pub fn refine(&self, fitted: Fitted) -> Result<Fitted, Error> {
-        let squares =
-            fitted.misfit(self.episodes).sums(&fitted.solution.x, |error_v| error_v * error_v);
-        let overall_v = self.mean_error_v(&squares);
+        let noise = self.shown_noise(&fitted);
+        let Fitted { mut model, solution, .. } = fitted;
+        if let Some(curvature) = Curvature::of(&self.misfit(&model, &noise), &solution.x) {
+            model.prior.strengths = curvature.strengths(&model.prior, &solution.x);
+        }
+        self.solve(model, &solution.x, noise, &self.options(REFINING_STEPS))
+    }
 
-        let noise = |&[sum, weight]: &[f64; 2]| {
-            ((sum / weight).sqrt().powf(OWN_NOISE) * overall_v.powf(1.0 - OWN_NOISE))
+    /// Between each episode's own RMS error and the mean of those under load.
+    fn shown_noise(&self, fitted: &Fitted) -> Vec<Noise> {
+        let errors_v = &self.misfit(&fitted.model, &fitted.noise).errors_v(&fitted.solution.x);
+        let episodes = || self.design.data.episodes.iter().zip(errors_v);
+        let shown = |(episode, errors_v): (&super::episode::Episode, &Vec<f64>),
+                     conditioning: bool| {
+            let rows =
+                episode.rows.iter().zip(errors_v).filter(|(r, _)| r.conditioning == conditioning);
+            let squares: f64 =
+                rows.clone().map(|(row, error_v)| row.weight * error_v * error_v).sum();
+            let weight: f64 = rows.map(|(row, _)| row.weight).sum();
+            ((squares / weight.max(f64::MIN_POSITIVE)).sqrt(), weight)
+        };
+        let loaded =
+            || episodes().filter(|(episode, _)| !episode.is_slow()).map(|e| shown(e, false));
+        let overall_v = loaded().map(|(rms_v, weight)| rms_v * weight).sum::<f64>()
+            / loaded().map(|(_, weight)| weight).sum::<f64>();
+        let blend = |(own_v, _): (f64, f64)| {
+            let shown_v = own_v.powf(TUNING.own_noise) * overall_v.powf(1.0 - TUNING.own_noise);
+            (shown_v * (FIRST_NOISE_V / shown_v.max(1e-9)).powf(TUNING.typical_noise))
                 .max(LEAST_NOISE_V)
         };
-        let noise_v = squares.iter().map(noise).collect();
-        self.solve(fitted.model, &fitted.solution.x, noise_v, REFINING_STEPS)
-    }
-
-    /// The errors on rows that a refit without them predicts. Each refit is one Gauss-Newton step from
-    /// the fit to all rows.
-    pub fn held_out(&self, fitted: &Fitted) -> HeldOut {
-        let fold = |fold: u8| {
-            let misfit = Misfit { held_out: Some(fold), ..fitted.misfit(self.episodes) };
-            let options = Options { progress: Progress::default(), ..self.options(1) };
-            misfit.sums(
-                &minimize(&misfit, &fitted.solution.x, &fitted.model.prior.bounds, &options).x,
-                f64::abs,
-            )
-        };
-        let folds: Vec<_> = (0..FOLDS).into_par_iter().map(fold).collect();
-        let total = |k: usize| [0, 1].map(|part| folds.iter().map(|sums| sums[k][part]).sum());
-        HeldOut((0..self.episodes.len()).map(total).collect())
-    }
-
-    fn model_with(&self, features: impl Iterator<Item = Feature>) -> Model {
-        features.fold(self.base.clone(), |model, feature| model.with(feature, self.episodes))
+        let noise =
+            |e| Noise { test_v: blend(shown(e, false)), conditioning_v: blend(shown(e, true)) };
+        episodes().map(noise).collect()
     }
 
     fn solve(
         &self,
         model: Model,
         start: &[f64],
-        noise_v: Vec<f64>,
-        steps: u64,
+        noise: Vec<Noise>,
+        options: &Options,
     ) -> Result<Fitted, Error> {
-        let misfit =
-            Misfit { model: &model, episodes: self.episodes, noise_v: &noise_v, held_out: None };
-        let solution = minimize(&misfit, start, &model.prior.bounds, &self.options(steps));
+        let misfit = self.misfit(&model, &noise);
+        let solution = minimize(&misfit, start, &model.prior.bounds, options);
         if solution.stop == Stop::NotFinite {
             return Err(Error::Diverged);
         }
-        Ok(Fitted { model, solution, noise_v })
+        Ok(Fitted { model, solution, noise })
     }
 
     fn options(&self, iterations: u64) -> Options {
-        let progress = self.progress.clone();
         Options {
             iterations,
-            tolerance: 1.5e-3,
-            damping: 1.0,
+            tolerance: 3e-3,
+            damping: 3.0,
             least_damping: 0.3,
-            bound_passes: 2,
-            progress,
+            progress: self.progress.clone(),
+            ..Options::default()
         }
     }
+}
 
-    /// The weighted mean of the RMS errors of the episodes under load.
-    fn mean_error_v(&self, squares: &[[f64; 2]]) -> f64 {
-        let loaded = || {
-            squares.iter().zip(self.episodes).filter(|(_, e)| !e.is_slow()).map(|(sums, _)| sums)
-        };
-        let weight: f64 = loaded().map(|[_, weight]| weight).sum();
-        loaded().map(|[sum, weight]| (sum * weight).sqrt()).sum::<f64>() / weight
-    }
+/// The parameters nearest to `x` that meet the constraints.
+fn feasible(model: &Model, x: &[f64]) -> Result<Vec<f64>, Error> {
+    let prior = &model.prior;
+    let mut normal = Normal::zeros(x.len());
+    normal.hessian.set_diagonal(&prior.stiffness.clone().into());
+    nearest_feasible(&normal, x, &prior.bounds, &prior.constraints).ok_or(Error::Diverged)
 }

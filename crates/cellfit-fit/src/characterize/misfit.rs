@@ -1,115 +1,150 @@
-//! The cost of a model against all episodes: a soft-L1 loss on the voltage, plus the prior.
+//! The cost of a model: a soft-L1 loss on the voltage of every episode, the prior, and a penalty on
+//! any turn of the voltage under a steady load.
 
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DVector;
 use rayon::prelude::*;
 
+use super::decimate::Row;
 use super::episode::Episode;
 use super::model::Model;
-use super::replay::{Replay, VOLTAGE};
-use super::tape::Block;
-use super::thin::Row;
-use crate::solver::{Normal, Problem};
+use super::physics::SteadyLoad;
+use super::replay::{CHANGE, Replay, VOLTAGE};
+use super::sensitivity::{Block, symmetrize};
+use super::tuning::TUNING;
+use crate::solver::{Constraint, Normal, Problem};
 
-/// The episodes replayed side by side, whose blocks are in memory together.
-const BATCH: usize = 12;
+/// The loads replayed side by side, whose blocks are in memory together.
+const BATCH: usize = 16;
+/// The turn of the voltage in one step of a steady load that costs as much as one observation.
+const TURN_V: f64 = 0.0004;
+
+/// The error to expect of an episode.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Noise {
+    pub test_v: f64,
+    pub conditioning_v: f64,
+}
+
+impl Noise {
+    #[inline(always)]
+    fn of(&self, row: &Row) -> f64 {
+        if row.conditioning { self.conditioning_v } else { self.test_v }
+    }
+
+    /// A row's cost, and √(1 + e²) for its error e in units of that at which the loss turns linear.
+    #[inline(always)]
+    pub fn loss(&self, row: &Row, error_v: f64) -> (f64, f64) {
+        let root = (1.0 + (error_v / (TUNING.outlier * self.of(row))).powi(2)).sqrt();
+        (row.weight * TUNING.outlier.powi(2) * (root - 1.0), root)
+    }
+}
 
 /// The least-squares problem of one model.
 #[derive(Clone, Copy)]
 pub(super) struct Misfit<'a> {
     pub model: &'a Model,
     pub episodes: &'a [Episode],
-    /// The error to expect of each episode; beyond it the loss turns from square to linear.
-    pub noise_v: &'a [f64],
-    /// The fold that is left out.
-    pub held_out: Option<u8>,
+    pub noise: &'a [Noise],
+    pub steady: &'a [SteadyLoad],
+}
+
+/// One load's cost, and its share of the normal equations if that was asked for.
+struct Share {
+    cost: f64,
+    blocks: Vec<Block>,
 }
 
 impl Misfit<'_> {
-    /// One episode's cost, and its share of the normal equations if `derivatives`.
-    fn episode(&self, index: usize, x: &[f64], derivatives: bool) -> (f64, Vec<Block>) {
-        let episode = &self.episodes[index];
-        let counts = |row: &Row| row.weight > 0.0 && Some(row.fold) != self.held_out;
-        if !self.model.follows(episode) || !episode.rows.iter().any(counts) {
-            return (0.0, Vec::new());
-        }
-        let mut replay = Replay::new(self.model, index, x, derivatives);
-        let (noise_v, mut cost) = (self.noise_v[index], 0.0);
-        crate::vector::widened(
-            #[inline(always)]
-            || {
-                for row in &episode.rows {
-                    let error_v = replay.step(row) - row.voltage_v;
-                    if counts(row) {
-                        let root = (1.0 + (error_v / noise_v).powi(2)).sqrt();
-                        cost += row.weight * (root - 1.0);
-                        if let Some(tape) = &mut replay.tape {
-                            // Outliers curve the loss less than their weight says; owning to some of that
-                            // lengthens the steps and leaves the gradient as it is.
-                            let bend = root.min(2.0);
-                            tape.record(
-                                VOLTAGE,
-                                error_v * bend,
-                                (row.weight / root / bend).sqrt() / noise_v,
-                            );
-                        }
-                    }
+    fn episode(&self, index: usize, x: &[f64], derivatives: bool) -> Share {
+        let mut replay = Replay::new(self.model, &self.model.initial[index], x, derivatives);
+        let (noise, mut cost) = (self.noise[index], 0.0);
+        for row in &self.episodes[index].rows {
+            let error_v = replay.step(row) - row.voltage_v;
+            if row.weight > 0.0 {
+                let (loss, root) = noise.loss(row, error_v);
+                cost += loss;
+                if let Some(slopes) = &mut replay.slopes {
+                    // Outliers curve the loss less than their weight says; owning to some of
+                    // that lengthens the steps and leaves the gradient as it is.
+                    let bend = root.min(2.0);
+                    let scale = (row.weight / root / bend).sqrt() / noise.of(row);
+                    slopes.record(VOLTAGE, error_v * bend, scale);
                 }
-            },
-        );
-        (cost, replay.tape.map(|tape| tape.finish()).unwrap_or_default())
+            }
+        }
+        Share { cost, blocks: replay.slopes.map(|slopes| slopes.finish()).unwrap_or_default() }
     }
 
-    /// Each episode's result, in order.
-    fn episodes(&self, x: &[f64], derivatives: bool) -> impl Iterator<Item = (f64, Vec<Block>)> {
-        let count = self.episodes.len();
+    fn steady_load(&self, load: &SteadyLoad, x: &[f64], derivatives: bool) -> Share {
+        let initial = load.initial(self.model);
+        let mut replay = Replay::new(self.model, &initial, x, derivatives);
+        let (mut before_v, mut cost) = (f64::NAN, 0.0);
+        for row in &load.rows {
+            let voltage_v = replay.step(row);
+            let change_v = voltage_v - before_v;
+            // It fades out at the limit, so that the cost has no step there.
+            let within = (load.sign * (load.limit_v - voltage_v) / 0.05 + 1.0).clamp(0.0, 1.0);
+            let turned = load.sign * change_v < 0.0 && within > 0.0;
+            let scale = within / TURN_V;
+            if turned {
+                cost += 0.5 * (scale * change_v).powi(2);
+            }
+            if let Some(slopes) = &mut replay.slopes {
+                if turned {
+                    slopes.combine(CHANGE, -1.0, [(VOLTAGE, 1.0)]);
+                    slopes.record(CHANGE, change_v, scale);
+                }
+                slopes.copy(CHANGE, VOLTAGE);
+            }
+            before_v = voltage_v;
+        }
+        Share { cost, blocks: replay.slopes.map(|slopes| slopes.finish()).unwrap_or_default() }
+    }
+
+    /// The share of each episode and steady load, in order.
+    fn shares(&self, x: &[f64], derivatives: bool) -> impl Iterator<Item = Share> {
+        let count = self.episodes.len() + self.steady.len();
+        let share = move |index: usize| match index.checked_sub(self.episodes.len()) {
+            None => self.episode(index, x, derivatives),
+            Some(load) => self.steady_load(&self.steady[load], x, derivatives),
+        };
         (0..count).step_by(BATCH).flat_map(move |first| {
             let indices = (first..count.min(first + BATCH)).into_par_iter().with_max_len(1);
-            indices.map(|index| self.episode(index, x, derivatives)).collect::<Vec<_>>()
+            indices.map(share).collect::<Vec<_>>()
         })
     }
 
-    /// For each episode, the weighted sum of `loss` and the sum of the weights, over the held-out
-    /// fold or, without one, over all rows.
-    pub fn sums(&self, x: &[f64], loss: fn(f64) -> f64) -> Vec<[f64; 2]> {
-        let sums = |(index, episode): (usize, &Episode)| {
-            let mut sums = [0.0; 2];
-            let counts = |row: &Row| self.held_out.is_none_or(|fold| fold == row.fold);
-            if episode.rows.iter().any(counts) {
-                let mut replay = Replay::new(self.model, index, x, false);
-                for row in &episode.rows {
-                    let error_v = replay.step(row) - row.voltage_v;
-                    if counts(row) {
-                        sums = [sums[0] + row.weight * loss(error_v), sums[1] + row.weight];
-                    }
-                }
-            }
-            sums
+    /// The model's error on each row of each episode.
+    pub fn errors_v(&self, x: &[f64]) -> Vec<Vec<f64>> {
+        let errors = |(episode, initial): (&Episode, _)| {
+            let mut replay = Replay::new(self.model, initial, x, false);
+            episode.rows.iter().map(|row| replay.step(row) - row.voltage_v).collect()
         };
-        self.episodes.par_iter().enumerate().map(sums).collect()
+        self.episodes.par_iter().zip(&self.model.initial).map(errors).collect()
     }
 }
 
 impl Problem for Misfit<'_> {
     fn cost(&self, x: &[f64]) -> f64 {
-        self.episodes(x, false).map(|(cost, _)| cost).sum::<f64>() + self.model.prior.cost(x)
-    }
-
-    fn stiffness(&self) -> Option<DVector<f64>> {
-        Some(DVector::from_vec(self.model.prior.stiffness().collect()))
+        self.shares(x, false).map(|share| share.cost).sum::<f64>() + self.model.prior.cost(x)
     }
 
     fn linearize(&self, x: &[f64]) -> Normal {
-        let size = x.len();
-        let mut normal = Normal {
-            cost: 0.0,
-            gradient: DVector::zeros(size),
-            hessian: DMatrix::zeros(size, size),
-        };
-        for (cost, blocks) in self.episodes(x, true) {
+        let mut normal = Normal::zeros(x.len());
+        for Share { cost, blocks } in self.shares(x, true) {
             normal.cost += cost;
             blocks.iter().for_each(|block| block.add_to(&mut normal));
         }
+        symmetrize(&mut normal);
         self.model.prior.add_to(x, &mut normal);
         normal
+    }
+
+    fn stiffness(&self) -> Option<DVector<f64>> {
+        Some(DVector::from_column_slice(&self.model.prior.stiffness))
+    }
+
+    fn constraints(&self) -> &[Constraint] {
+        &self.model.prior.constraints
     }
 }

@@ -1,33 +1,40 @@
 //! The main fit: a campaign's records and spectra in, look-up tables out.
 //!
-//! Every record is replayed through one smooth model (see `model`), whose parameters are fitted
-//! to all of them at once and then sampled onto tables.
+//! Every record is replayed through one smooth model (see `model`), whose parameters are fitted to all
+//! of them at once, within what physics allows (`physics`) and leaning towards a typical cell
+//! (`typical`). The model is then sampled onto tables, and those are what is scored.
 
 mod axes;
 mod campaign;
 mod curve;
+mod decimate;
+mod design;
 mod episode;
 mod error;
-mod features;
+mod evidence;
 mod field;
 mod fitter;
+mod grids;
 mod misfit;
 mod model;
 mod outcome;
+mod physics;
+mod prepare;
 mod prior;
-mod recap;
 mod replay;
+mod review;
 mod sample;
+mod score;
 mod select;
-mod spreads;
+mod sensitivity;
 mod start;
 mod sweeps;
-mod tape;
 #[cfg(test)]
 mod tests;
-mod thin;
-mod trust;
-mod warnings;
+mod tuning;
+mod typical;
+mod uncertainty;
+mod verdict;
 mod weights;
 
 use rayon::prelude::*;
@@ -36,14 +43,18 @@ pub(crate) use axes::rounded;
 pub use campaign::{Campaign, Feature, Kind, Record, Settings, Sweep};
 pub use error::Error;
 pub use outcome::{
-    Characterization, Choice, EpisodeFit, Grade, RecordFit, Sample, Solve, Span, SweepFit, Verdict,
+    Characterization, Choice, EpisodeFit, Evidence, Grade, RecordFit, Sample, Solve, Span,
+    SweepFit, Verdict,
 };
 
 use crate::Progress;
-use episode::{Episode, Prepared};
+use design::Design;
+use evidence::{Covariance, Curvature};
 use fitter::{Fitted, Fitter};
-use model::Model;
-use select::Selected;
+use prepare::Data;
+use review::Review;
+use sample::Sampler;
+use score::Score;
 use start::Start;
 
 /// Fits all of a campaign's records at once.
@@ -55,93 +66,75 @@ pub fn fit(
     let cell = &campaign.cell;
     cell.validate()?;
     settings.validate()?;
-    let (mut records, episodes) = prepare(campaign)?;
-    let start = Start::new(&episodes, cell, settings.capacity_ah);
+    let data = prepare::prepare(campaign)?;
+    let given_ocv =
+        campaign.ocv_v.as_ref().map(|ocv_v| physics::continued(ocv_v, cell)).transpose()?;
+    let given_ocv = given_ocv.as_ref();
+    let start = Start::new(&data.episodes, cell, settings.capacity_ah, given_ocv);
     let sweeps = sweeps::analyse(&campaign.sweeps, &start);
-    let mut model = Model::new(&start, &episodes, cell, settings);
-    sweeps::observe(&mut model, &sweeps);
-    let Selected { best, plain, choices } =
-        select::select(&Fitter { base: &model, cell, episodes: &episodes, progress }, settings)?;
+    let design = Design { cell, settings, data: &data, start: &start, sweeps: &sweeps, given_ocv };
+    let fitter = Fitter::new(&design, progress);
+    let (Fitted { model, solution, noise }, choices) = select::select(&fitter)?;
 
-    let tabulate = |fitted: &Fitted| {
-        let (model, x) = (&fitted.model, &fitted.solution.x[..]);
-        let sampler = sample::Sampler::new(model, x, &start, cell, settings);
-        let mut tables = sampler.tables()?;
-        trust::annotate(&mut tables, &sampler, fitted, &episodes, &sweeps)?;
-        Ok::<_, Error>(tables)
+    let sampler = Sampler::new(&design, &model, &solution.x);
+    let covariance = || {
+        Curvature::of(&fitter.misfit(&model, &noise), &solution.x)
+            .map(|found| Covariance::of(&found.of_cost))
     };
-    let (tables, plain) = rayon::join(|| tabulate(&best), || plain.as_ref().map(tabulate));
-    let (tables, plain) = (tables?, plain.transpose()?);
-    let (fits, sampling_loss_v) = recap::recap(&tables, &best, &episodes);
-    for (episode, fit) in episodes.iter().zip(fits) {
-        records[episode.record].episodes.extend(fit);
-    }
+    let (tables, covariance) = rayon::join(|| sampler.tables(), covariance);
+    let (mut tables, visits) = (tables?, uncertainty::visits(&sampler));
+    uncertainty::annotate(&mut tables, &sampler, &visits, covariance.as_ref())?;
+    let score = |(episode, initial): (&episode::Episode, &model::Initial)| {
+        let (record, prepared) = (&campaign.records[episode.record], &data.records[episode.record]);
+        score::score(&tables, record, prepared, episode, initial.capacity.scalar(&solution.x).exp())
+    };
+    let scores: Vec<Score> = data.episodes.par_iter().zip(&model.initial).map(score).collect();
+
+    let (scored, reach_c) = (&scores[..], model.grids.reach_c);
+    let review = Review {
+        campaign,
+        design: &design,
+        tables: &tables,
+        scores: scored,
+        visits: &visits,
+        reach_c,
+    };
+    let (verdict, warnings) = (review.verdict(), review.warnings());
     let solve = Solve {
-        stop: best.solution.stop,
-        iterations: best.solution.iterations,
-        parameters: best.model.prior.bounds.iter().filter(|[low, high]| low < high).count(),
-        at_bounds: best.solution.at_bounds.len(),
-        rows: records.iter().flat_map(|record| &record.episodes).map(|fit| fit.samples.len()).sum(),
+        stop: solution.stop,
+        iterations: solution.iterations,
+        parameters: (0..solution.x.len()).filter(|&k| model.prior.is_free(k)).count(),
+        at_bounds: solution.at_bounds.len(),
+        rows: visits.len(),
     };
-    let mut outcome = Characterization {
+    let records = record_fits(campaign, data, scores);
+    Ok(Characterization {
         tables,
-        plain,
-        verdict: Verdict::default(),
+        plain: None,
+        verdict,
         records,
         sweeps,
         choices,
-        warnings: Vec::new(),
+        warnings,
         solve,
         thermal: None,
-    };
-    let review = warnings::Review {
-        campaign,
-        settings,
-        start: &start,
-        episodes: &episodes,
-        fitted: &best,
-        outcome: &outcome,
-        sampling_loss_v,
-    };
-    outcome.warnings = review.warnings();
-    Ok(outcome)
+    })
 }
 
-/// Each record's steps, and the weighed episodes of them all.
-fn prepare(campaign: &Campaign) -> Result<(Vec<RecordFit>, Vec<Episode>), Error> {
-    let records = campaign.records.par_iter().enumerate();
-    let prepared: Vec<_> =
-        records.map(|(k, record)| episode::prepare(k, record, &campaign.cell)).collect();
-    let (mut fits, mut all) = (Vec::new(), Vec::new());
-    for (record, prepared) in campaign.records.iter().zip(prepared) {
-        let Prepared { bridged, steps, episodes } = prepared?;
-        all.extend(episodes);
-        fits.push(RecordFit {
-            name: record.name.clone(),
-            kind: record.kind,
-            series: bridged.series,
-            steps,
-            gaps: bridged.gaps,
-            restored_ah: bridged.restored_ah,
-            episodes: Vec::new(),
-        });
-    }
-    if all.iter().all(Episode::is_slow) {
-        return Err(Error::NoLoad);
-    }
-    let widest = all.iter().max_by(|a, b| a.span_ah().total_cmp(&b.span_ah()));
-    let peak_a =
-        all.iter().flat_map(|e| &e.rows).fold(0.0, |peak, row| row.current_a.abs().max(peak));
-    if let Some(widest) = widest.filter(|_| peak_a < 0.01 * campaign.cell.nominal_capacity_ah) {
-        let record = campaign.records[widest.record].name.clone();
-        return Err(Error::Implausible {
-            record,
-            quantity: "current in A",
-            value: peak_a,
-            rating: "nominal capacity",
-        });
-    }
-    weights::weigh(&mut all, campaign.cell.nominal_capacity_ah);
-    weights::deal(&mut all);
-    Ok((fits, all))
+/// How each record was used, in the campaign's order.
+fn record_fits(campaign: &Campaign, data: Data, scores: Vec<Score>) -> Vec<RecordFit> {
+    let fit = |(record, prepared): (&Record, episode::Prepared)| RecordFit {
+        name: record.name.clone(),
+        kind: record.kind,
+        series: prepared.bridged.series,
+        steps: prepared.steps,
+        gaps: prepared.bridged.gaps,
+        restored_ah: prepared.bridged.restored_ah,
+        episodes: Vec::new(),
+    };
+    let mut fits: Vec<RecordFit> = campaign.records.iter().zip(data.records).map(fit).collect();
+    let mut scored: Vec<_> = data.episodes.iter().zip(scores).collect();
+    scored.sort_by_key(|(episode, _)| episode.logged.start);
+    scored.into_iter().for_each(|(episode, score)| fits[episode.record].episodes.push(score.fit));
+    fits
 }

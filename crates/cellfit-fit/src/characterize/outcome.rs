@@ -13,7 +13,7 @@ use crate::solver::Stop;
 pub struct Characterization {
     /// The tables, with the extensions that were kept and without provenance.
     pub tables: Tables,
-    /// Tables fitted without any extension, if `tables` has one.
+    /// Small tables without any extension, once they have been fitted to `tables`.
     pub plain: Option<Tables>,
     /// How far the tables can be trusted, and where.
     pub verdict: Verdict,
@@ -72,6 +72,27 @@ pub struct Span {
     pub high: f64,
 }
 
+impl Span {
+    /// The span of some values; without any, infinities the wrong way round.
+    pub(super) fn of(values: impl IntoIterator<Item = f64>) -> Self {
+        let [low, high] = cellfit_lab::extent(values);
+        Self { low, high }
+    }
+
+    pub(super) fn width(self) -> f64 {
+        self.high - self.low
+    }
+
+    /// The largest magnitude within it.
+    pub(super) fn peak(self) -> f64 {
+        self.high.max(-self.low)
+    }
+
+    pub(super) fn contains(self, value: f64) -> bool {
+        (self.low..=self.high).contains(&value)
+    }
+}
+
 /// How a solve went.
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
@@ -84,7 +105,7 @@ pub struct Solve {
     pub parameters: usize,
     /// How many of them ended on a bound.
     pub at_bounds: usize,
-    /// The rows fitted, after thinning.
+    /// The rows fitted, after decimation.
     pub rows: usize,
 }
 
@@ -106,7 +127,7 @@ pub struct RecordFit {
     pub gaps: usize,
     /// The net charge put back in them.
     pub restored_ah: f64,
-    /// The stretches that were fitted: charges before, between and after them are left out.
+    /// The stretches that were fitted. A new one begins each time that the cell is full.
     pub episodes: Vec<EpisodeFit>,
 }
 
@@ -118,13 +139,13 @@ pub struct EpisodeFit {
     pub window_s: [f64; 2],
     /// The cell's typical temperature.
     pub temperature_c: f64,
-    /// The SOC at its start.
+    /// The SOC from which the tables were run, found as for a validation.
     pub initial_soc: f64,
-    /// The capacity that it showed.
+    /// The capacity that it showed: the tables', but for slow tests and repeats of a test.
     pub capacity_ah: f64,
-    /// The RMS error of the tables with this SOC and capacity, over `samples` as the fit weighs them.
+    /// The RMS error of the tables as they are, with their own capacity, over every row.
     pub rms_error_v: f64,
-    /// The rows that were fitted, thinned in log time after each change of current.
+    /// The rows that were fitted, decimated in log time after each change of current.
     #[serde(skip)]
     pub samples: Vec<Sample>,
 }
@@ -173,8 +194,20 @@ pub struct Choice {
     pub feature: Feature,
     /// Whether the tables have it.
     pub kept: bool,
-    /// The mean absolute held-out error without and with it, if it was cross-validated.
+    /// Always `None`: `evidence` has what a choice rests on.
     pub held_out_error_v: Option<[f64; 2]>,
+    /// What the data say for it, if they were asked.
+    pub evidence: Option<Evidence>,
     /// Why, in plain words.
     pub reason: String,
+}
+
+/// What the data say for a feature.
+#[derive(Debug, Clone, Copy, Serialize)]
+#[non_exhaustive]
+pub struct Evidence {
+    /// The natural logarithm of how many times likelier the data are with it than without.
+    pub gain: f64,
+    /// The standard error of that gain.
+    pub scatter: f64,
 }

@@ -1,21 +1,23 @@
-//! Replays an episode through the model by the steps of `cellfit_sim::equations`, in the order of
-//! `cellfit_sim::Cell`, and carries the exact derivatives along.
+//! Replays a load through the smooth model as `cellfit_sim::equations::State::step` defines it, and
+//! carries the exact derivatives along.
 
 use cellfit_sim::equations::{self, decay, relax};
 
+use super::decimate::Row;
 use super::field::{Point, Value};
-use super::model::{Effect, Model, Own, SPHERE};
-use super::tape::Tape;
-use super::thin::Row;
+use super::model::{Effect, Initial, Mode, Model, SPHERE};
+use super::sensitivity::Sensitivities;
 
-/// The quantities on the tape.
+/// The quantities whose derivatives are carried.
 pub(super) const VOLTAGE: usize = 0;
 const MEAN_SOC: usize = 1;
 const SURFACE_SOC: usize = 2;
 /// In units of [`CORE_K`], in which its effect on the voltage is like that of the others.
 const CORE: usize = 3;
 const HYSTERESIS: usize = 4;
-const MODES: usize = 5;
+/// For the caller: the voltage's change over a row.
+pub(super) const CHANGE: usize = 5;
+const MODES: usize = 6;
 const BRANCHES: usize = MODES + SPHERE.len();
 
 const CORE_K: f64 = 100.0;
@@ -23,18 +25,18 @@ const CORE_K: f64 = 100.0;
 /// A cell part-way through an episode.
 pub(super) struct Replay<'a> {
     model: &'a Model,
-    own: &'a Own,
+    initial: &'a Initial,
     x: &'a [f64],
-    pub initial_soc: f64,
-    pub capacity_ah: f64,
+    initial_soc: f64,
+    capacity_ah: f64,
     modes: [f64; SPHERE.len()],
     branches_v: Vec<f64>,
     core_k: f64,
     hysteresis: f64,
     /// Where the last row read the circuit's fields.
-    pub point: Point,
+    point: Point,
     /// The derivatives, if they are wanted.
-    pub tape: Option<Tape>,
+    pub slopes: Option<Sensitivities>,
 }
 
 /// The derivatives of a lag's new state by the logarithms of its target and its time constant.
@@ -43,42 +45,50 @@ fn lag_slopes(state: f64, target: f64, decay: f64, spent: f64) -> (f64, f64) {
 }
 
 impl<'a> Replay<'a> {
-    pub fn new(model: &'a Model, episode: usize, x: &'a [f64], derivatives: bool) -> Self {
-        let (own, anywhere) = (&model.own[episode], Point::default());
-        let initial_soc = own.initial_soc.at(x, &anywhere).value;
-        let nominal_soc = own.initial_soc.at(&model.prior.start, &anywhere).value;
+    pub fn new(model: &'a Model, initial: &'a Initial, x: &'a [f64], derivatives: bool) -> Self {
+        let mut slopes = derivatives.then(|| Sensitivities::new(x.len()));
+        if let Some(slopes) = &mut slopes {
+            slopes.add(HYSTERESIS, 1.0, &initial.hysteresis, &Point::default());
+        }
         Self {
             model,
-            own,
+            initial,
             x,
-            initial_soc,
-            capacity_ah: own.capacity.at(x, &anywhere).value.exp(),
+            initial_soc: initial.soc.scalar(x),
+            capacity_ah: initial.capacity.scalar(x).exp(),
             modes: [0.0; SPHERE.len()],
             branches_v: vec![0.0; model.branches.len()],
             core_k: 0.0,
-            hysteresis: equations::initial_hysteresis(nominal_soc),
-            point: anywhere,
-            tape: derivatives.then(|| Tape::new(x.len(), BRANCHES + model.branches.len())),
+            hysteresis: initial.hysteresis.scalar(x),
+            point: Point::default(),
+            slopes,
         }
     }
 
     /// Advances over one row and gives its voltage.
-    #[inline(always)]
+    #[inline(never)]
     pub fn step(&mut self, row: &Row) -> f64 {
+        crate::vector::widened(
+            #[inline(always)]
+            || self.advance(row),
+        )
+    }
+
+    #[inline(always)]
+    fn advance(&mut self, row: &Row) -> f64 {
         let model = self.model;
         let moved = row.charge_ah / self.capacity_ah;
-        let mut mean = model.grids.point(row.temperature_c + self.core_k, row.current_a);
-        let stretch = model.stretch.at(self.x, &mean);
-        let factor = stretch.value.exp();
-        let depth = (1.0 - self.initial_soc - moved) * factor;
-        let soc = 1.0 - depth;
+        let mut mean = model.grids.conditions(row.temperature_c + self.core_k, row.current_a);
+        let usable = model.usable.at(self.x, &mean);
+        let share = usable.value.exp();
+        let soc = equations::usable_soc(self.initial_soc + moved, share);
         model.grids.move_soc(&mut mean, soc);
-        if let Some(tape) = &mut self.tape {
-            tape.combine(MEAN_SOC, 0.0, [(CORE, -CORE_K * depth * stretch.by_kelvin)]);
-            tape.add(MEAN_SOC, factor, &self.own.initial_soc, &mean);
-            tape.add(MEAN_SOC, -moved * factor, &self.own.capacity, &mean);
-            tape.add(MEAN_SOC, -depth, &model.stretch, &mean);
-            tape.combine(SURFACE_SOC, 0.0, [(MEAN_SOC, 1.0)]);
+        if let Some(slopes) = &mut self.slopes {
+            slopes.combine(MEAN_SOC, 0.0, [(CORE, CORE_K * (1.0 - soc) * usable.by_kelvin)]);
+            slopes.add(MEAN_SOC, 1.0 / share, &self.initial.soc, &mean);
+            slopes.add(MEAN_SOC, -moved / share, &self.initial.capacity, &mean);
+            slopes.add(MEAN_SOC, 1.0 - soc, &model.usable, &mean);
+            slopes.copy(SURFACE_SOC, MEAN_SOC);
         }
         self.point = mean;
         if let Some(diffusion) = &model.surface_soc {
@@ -101,21 +111,21 @@ impl<'a> Replay<'a> {
         let (size, pace) = (effect.size.at(self.x, mean), effect.pace.at(self.x, mean));
         let settled = equations::soc_change(size.value.exp(), row.current_a, self.capacity_ah);
         let slowest_s = pace.value.exp();
-        for (k, (share, faster)) in SPHERE.into_iter().enumerate() {
-            let (target, tau_s) = (share * settled, faster * slowest_s);
+        for (k, Mode { share, time }) in SPHERE.into_iter().enumerate() {
+            let (target, tau_s) = (share * settled, time * slowest_s);
             let left = decay(row.dt_s, tau_s);
-            if let Some(tape) = &mut self.tape {
+            if let Some(slopes) = &mut self.slopes {
                 let (by_size, by_pace) = lag_slopes(self.modes[k], target, left, row.dt_s / tau_s);
                 let slope = Value::default().plus(by_size, size).plus(by_pace, pace);
-                tape.combine(
+                slopes.combine(
                     MODES + k,
                     left,
                     [(MEAN_SOC, slope.by_soc), (CORE, CORE_K * slope.by_kelvin)],
                 );
-                tape.add(MODES + k, by_size, &effect.size, mean);
-                tape.add(MODES + k, -by_size, &self.own.capacity, mean);
-                tape.add(MODES + k, by_pace, &effect.pace, mean);
-                tape.combine(SURFACE_SOC, 1.0, [(MODES + k, 1.0)]);
+                slopes.add(MODES + k, by_size, &effect.size, mean);
+                slopes.add(MODES + k, -by_size, &self.initial.capacity, mean);
+                slopes.add(MODES + k, by_pace, &effect.pace, mean);
+                slopes.combine(SURFACE_SOC, 1.0, [(MODES + k, 1.0)]);
             }
             self.modes[k] = relax(self.modes[k], target, left);
         }
@@ -126,7 +136,7 @@ impl<'a> Replay<'a> {
     #[inline(always)]
     fn source(&mut self, row: &Row) -> f64 {
         let (model, x, point) = (self.model, self.x, &self.point);
-        let (ocv, series) = (model.ocv.at(x, point), model.series.at(x, point));
+        let (ocv, series) = (model.ocv_at(x, point), model.series.at(x, point));
         let drop_v = series.value.exp() * row.current_a;
         let mut slope = ocv.plus(drop_v, series);
         let (mut magnitude_v, mut hysteresis_v) = (0.0, 0.0);
@@ -134,28 +144,28 @@ impl<'a> Replay<'a> {
             let (size, rate) = (effect.size.at(x, point), effect.pace.at(x, point).value.exp());
             let moved = equations::soc_change(row.dt_s, row.current_a, self.capacity_ah);
             self.hysteresis = equations::hysteresis(self.hysteresis, moved, rate);
-            if let Some(tape) = &mut self.tape {
+            if let Some(slopes) = &mut self.slopes {
                 let by_rate = (moved.signum() - self.hysteresis) * rate * moved.abs();
-                tape.combine(HYSTERESIS, decay(rate * moved.abs(), 1.0), []);
-                tape.add(HYSTERESIS, by_rate, &effect.pace, point);
-                tape.add(HYSTERESIS, -by_rate, &self.own.capacity, point);
+                slopes.combine(HYSTERESIS, decay(rate * moved.abs(), 1.0), []);
+                slopes.add(HYSTERESIS, by_rate, &effect.pace, point);
+                slopes.add(HYSTERESIS, -by_rate, &self.initial.capacity, point);
             }
             magnitude_v = size.value.exp();
             hysteresis_v = magnitude_v * self.hysteresis;
             slope = slope.plus(hysteresis_v, size);
         }
-        if let Some(tape) = &mut self.tape {
+        if let Some(slopes) = &mut self.slopes {
             let sources = [
                 (SURFACE_SOC, slope.by_soc),
                 (CORE, CORE_K * slope.by_kelvin),
                 (HYSTERESIS, magnitude_v),
             ];
-            tape.combine(VOLTAGE, 0.0, sources);
-            tape.add(VOLTAGE, 1.0, &model.ocv, point);
+            slopes.combine(VOLTAGE, 0.0, sources);
+            slopes.add(VOLTAGE, 1.0, &model.ocv, point);
 
-            tape.add(VOLTAGE, drop_v, &model.series, point);
+            slopes.add(VOLTAGE, drop_v, &model.series, point);
             if let Some(effect) = &model.hysteresis {
-                tape.add(VOLTAGE, hysteresis_v, &effect.size, point);
+                slopes.add(VOLTAGE, hysteresis_v, &effect.size, point);
             }
         }
         ocv.value + drop_v + hysteresis_v
@@ -173,21 +183,21 @@ impl<'a> Replay<'a> {
         let tau = branch.tau.at(self.x, point);
         let (target_v, tau_s) = (ohms.value * row.current_a, tau.value.exp());
         let left = decay(row.dt_s, tau_s);
-        if let Some(tape) = &mut self.tape {
+        if let Some(slopes) = &mut self.slopes {
             let (by_ohms, by_tau) =
                 lag_slopes(self.branches_v[k], target_v, left, row.dt_s / tau_s);
             let slope = Value::default().plus(by_ohms, ohms).plus(by_tau, tau);
-            tape.combine(
+            slopes.combine(
                 BRANCHES + k,
                 left,
                 [(SURFACE_SOC, slope.by_soc), (CORE, CORE_K * slope.by_kelvin)],
             );
-            tape.add(BRANCHES + k, by_ohms, &branch.resistance, point);
+            slopes.add(BRANCHES + k, by_ohms, &branch.resistance, point);
             if let Some(exchange) = &branch.exchange_current {
-                tape.add(BRANCHES + k, by_ohms * by_exchange, exchange, point);
+                slopes.add(BRANCHES + k, by_ohms * by_exchange, exchange, point);
             }
-            tape.add(BRANCHES + k, by_tau, &branch.tau, point);
-            tape.combine(VOLTAGE, 1.0, [(BRANCHES + k, 1.0)]);
+            slopes.add(BRANCHES + k, by_tau, &branch.tau, point);
+            slopes.combine(VOLTAGE, 1.0, [(BRANCHES + k, 1.0)]);
         }
         self.branches_v[k] = relax(self.branches_v[k], target_v, left);
         self.branches_v[k]
@@ -198,19 +208,19 @@ impl<'a> Replay<'a> {
     fn step_core(&mut self, effect: &Effect, row: &Row, mean: &Point, voltage_v: f64) {
         let [k_per_w, tau_s] =
             [&effect.size, &effect.pace].map(|field| field.at(self.x, mean).value.exp());
-        let ocv = self.model.ocv.at(self.x, mean);
+        let ocv = self.model.ocv_at(self.x, mean);
         let target_k = k_per_w * equations::core_heat_w(row.current_a, voltage_v, ocv.value);
         let left = decay(row.dt_s, tau_s);
-        if let Some(tape) = &mut self.tape {
+        if let Some(slopes) = &mut self.slopes {
             let (by_size, by_pace) = lag_slopes(self.core_k, target_k, left, row.dt_s / tau_s);
             let by_volt = if target_k > 0.0 { (1.0 - left) * k_per_w * row.current_a } else { 0.0 };
             let keep = left - by_volt * ocv.by_kelvin;
             let [by_volt, by_size, by_pace] =
                 [by_volt, by_size, by_pace].map(|slope| slope / CORE_K);
-            tape.combine(CORE, keep, [(VOLTAGE, by_volt), (MEAN_SOC, -by_volt * ocv.by_soc)]);
-            tape.add(CORE, -by_volt, &self.model.ocv, mean);
-            tape.add(CORE, by_size, &effect.size, mean);
-            tape.add(CORE, by_pace, &effect.pace, mean);
+            slopes.combine(CORE, keep, [(VOLTAGE, by_volt), (MEAN_SOC, -by_volt * ocv.by_soc)]);
+            slopes.add(CORE, -by_volt, &self.model.ocv, mean);
+            slopes.add(CORE, by_size, &effect.size, mean);
+            slopes.add(CORE, by_pace, &effect.pace, mean);
         }
         self.core_k = relax(self.core_k, target_k, left);
     }

@@ -1,129 +1,134 @@
-//! Lets cross-validation on the training records choose the model's features.
+//! Lets the evidence of the fitted records choose the model's features.
 //!
-//! Features help each other, so the model starts with all of them and each in turn must show that
-//! held-out rows are predicted worse without it. Hysteresis brings rows of its own, the slow
-//! charges, so it is added last and must show a gain.
+//! Features help each other, so the model starts with all that the data could show, and each in turn
+//! is taken out. It stays if the evidence then falls by more than the scatter of that fall: the
+//! standard deviation that the errors on the records give it.
 
+use super::episode::Episode;
+use super::evidence::Curvature;
 use super::fitter::{Fitted, Fitter};
-use super::{Choice, Error, Feature, Settings};
+use super::{Choice, Error, Evidence, Feature};
 
-/// The order in which features are tried for removal.
-const REMOVALS: [Feature; 5] = [
-    Feature::RecordCapacity,
-    Feature::CoreHeating,
-    Feature::SurfaceSoc,
-    Feature::Saturation,
-    Feature::TimeConstants,
-];
+/// The most steps of a fit without a feature.
+const TRIAL_STEPS: u64 = 5;
+/// Hysteresis shows where so large a share of the capacity is moved in each direction.
+const BOTH_WAYS: f64 = 0.1;
 
-/// How far a feature must lower the held-out error to earn its place. An extension must do more,
-/// since it makes the tables harder to take elsewhere.
-fn required_gain_v(feature: Feature, without_v: f64) -> f64 {
-    match feature {
-        // It is scored on the slow charges too, which no model without it has seen.
-        Feature::Hysteresis => 0.25 * without_v,
-        _ if feature.is_extension() => (0.01 * without_v).max(1e-4),
-        _ => 0.0,
-    }
-}
-
-/// What the selection ended with.
-pub(super) struct Selected {
-    pub best: Fitted,
-    /// The same without any extension, if `best` has one.
-    pub plain: Option<Fitted>,
-    pub choices: Vec<Choice>,
-}
-
-pub(super) fn select(fitter: &Fitter, settings: &Settings) -> Result<Selected, Error> {
-    let settled = |feature| settled(feature, fitter, settings);
-    let opens = |&feature: &Feature| {
-        settled(feature).map_or(feature != Feature::Hysteresis, |choice| choice.kept)
-    };
-    let mut best = fitter.first(&Feature::ALL.into_iter().filter(opens).collect::<Vec<_>>())?;
-    let mut known = None;
-    let mut choices = Vec::new();
-    for feature in REMOVALS.into_iter().chain([Feature::Hysteresis]) {
-        if let Some(choice) = settled(feature) {
+/// The fit with the features that were kept, and what became of each.
+pub(super) fn select(fitter: &Fitter) -> Result<(Fitted, Vec<Choice>), Error> {
+    let opens = |&feature: &Feature| settled(feature, fitter).is_none_or(|choice| choice.kept);
+    let opening: Vec<Feature> = Feature::ALL.into_iter().filter(opens).collect();
+    let mut best = fitter.first(&opening)?;
+    let (mut of_best, mut choices) = (None, Vec::new());
+    for feature in Feature::ALL {
+        if let Some(choice) = settled(feature, fitter) {
             choices.push(choice);
             continue;
         }
-        fitter.progress.stage(&format!("Testing {}", feature.name()), Fitter::STEPS);
-        let present = best.model.has(feature);
-        let trial = || {
-            let trial = fitter.vary(&best, |other| best.model.has(other) != (other == feature))?;
-            Ok::<_, Error>((fitter.held_out(&trial), trial))
-        };
-        let (of_best, trial) =
-            rayon::join(|| known.take().unwrap_or_else(|| fitter.held_out(&best)), trial);
-        let (of_trial, trial) = trial?;
-        let pair = if present { [&of_trial, &of_best] } else { [&of_best, &of_trial] };
-        let choice = judge(
-            feature,
-            pair.map(|errors| errors.error_v(fitter.episodes, feature == Feature::Hysteresis)),
-        );
-        known = Some(of_best);
-        if choice.kept != present {
-            (best, known) = (trial, Some(of_trial));
-        }
+        fitter.progress.stage(&format!("Testing {}", feature.name()), TRIAL_STEPS);
+        let with = of_best.take().unwrap_or_else(|| Account::of(fitter, &best));
+        let trial = fitter.without(feature, &best, TRIAL_STEPS)?;
+        let without = Account::of(fitter, &trial);
+        let choice = judge(feature, with.against(&without));
+        (best, of_best) = if choice.kept { (best, Some(with)) } else { (trial, Some(without)) };
         choices.push(choice);
     }
-    fitter.progress.stage("Refining", 2 * Fitter::STEPS);
-    let extended =
-        Feature::ALL.into_iter().any(|feature| feature.is_extension() && best.model.has(feature));
-    let plain = || {
-        fitter.refine(
-            fitter.vary(&best, |feature| !feature.is_extension() && best.model.has(feature))?,
-        )
-    };
-    let (plain, refined) =
-        rayon::join(|| extended.then(plain).transpose(), || fitter.refine(best.clone()));
-    Ok(Selected { best: refined?, plain: plain?, choices })
+    if best.model.features != opening {
+        fitter.progress.stage("Refining", 2 * TRIAL_STEPS);
+        best = fitter.refine(best)?;
+    }
+    Ok((best, choices))
 }
 
-/// The choice on a feature that needs no cross-validation.
-fn settled(feature: Feature, fitter: &Fitter, settings: &Settings) -> Option<Choice> {
-    let episodes = fitter.episodes;
-    let slow = |charge: bool| episodes.iter().any(|e| e.is_slow() && e.slow_charge == charge);
-    let (kept, reason) = match (settings.features.get(&feature), feature) {
-        (Some(true), _) => (true, "The settings ask for it."),
-        (Some(false), _) => (false, "The settings leave it out."),
-        _ if settings.plain && feature.is_extension() => {
-            (false, "The settings ask for plain tables.")
-        }
-        (_, Feature::RecordCapacity)
-            if fitter.base.peers(episodes).iter().all(|peers| peers.len() < 2) =>
+/// A fit's evidence, and its residuals.
+struct Account {
+    log_evidence: f64,
+    /// Each row's loss, as a residual whose half square it is.
+    residuals: Vec<f64>,
+}
+
+impl Account {
+    fn of(fitter: &Fitter, fitted: &Fitted) -> Self {
+        let (misfit, x) = (fitter.misfit(&fitted.model, &fitted.noise), &fitted.solution.x);
+        let complexity = Curvature::of(&misfit, x).map_or(f64::NAN, |found| found.complexity());
+        let mut residuals = Vec::new();
+        for ((episode, noise), errors_v) in
+            misfit.episodes.iter().zip(misfit.noise).zip(misfit.errors_v(x))
         {
-            (false, "No two records under load share a temperature.")
+            let residual =
+                |(row, error_v)| (2.0 * noise.loss(row, error_v).0).sqrt().copysign(error_v);
+            residuals.extend(episode.rows.iter().zip(errors_v).map(residual));
         }
-        // Unchecked at the knee, a surface SOC can fall off the end of the OCV far too early.
-        (_, Feature::SurfaceSoc) if !episodes.iter().any(|e| e.finds_knee(fitter.cell)) => {
-            (false, "It needs a load that takes the cell to its lower voltage limit.")
+        Self { log_evidence: -fitted.solution.cost - complexity, residuals }
+    }
+
+    /// Other errors of the same size would move the gain by the distance between the two predictions.
+    fn against(&self, simpler: &Self) -> Evidence {
+        let apart =
+            self.residuals.iter().zip(&simpler.residuals).map(|(own, other)| (own - other).powi(2));
+        Evidence {
+            gain: self.log_evidence - simpler.log_evidence,
+            scatter: apart.sum::<f64>().sqrt(),
         }
-        (_, Feature::CoreHeating) if fitter.base.grids.is_isothermal() => {
-            (false, "It needs tests at two temperatures.")
-        }
-        (_, Feature::Hysteresis) if !(slow(true) && slow(false)) => {
-            (false, "It needs a slow discharge and a slow charge.")
-        }
-        _ => return None,
-    };
-    Some(Choice { feature, kept, held_out_error_v: None, reason: reason.into() })
+    }
 }
 
-fn judge(feature: Feature, errors_v @ [without_v, with_v]: [f64; 2]) -> Choice {
-    let kept = without_v - with_v > required_gain_v(feature, without_v);
-    let percent = 100.0 * (1.0 - with_v / without_v);
-    let reason = match (kept, with_v < without_v) {
-        (true, _) => format!("It lowers the error on held-out training data by {percent:.1} %."),
+fn judge(feature: Feature, evidence: Evidence) -> Choice {
+    let Evidence { gain, scatter } = evidence;
+    let kept = gain > scatter;
+    let reason = match (kept, gain > 0.0) {
+        (true, _) => {
+            format!("The records speak for it: a gain of {gain:.1} ± {scatter:.1} in log evidence.")
+        }
         (false, true) => {
-            format!(
-                "It lowers the error on held-out training data by {percent:.1} %, which is too little."
-            )
+            format!("Its gain of {gain:.1} in log evidence is within the scatter of {scatter:.1}.")
         }
-        (false, false) => {
-            format!("It raises the error on held-out training data by {:.1} %.", -percent)
-        }
+        (false, false) => "The records are explained as well without it.".into(),
     };
-    Choice { feature, kept, held_out_error_v: Some(errors_v), reason }
+    let evidence = Some(evidence).filter(|_| gain.is_finite());
+    Choice { feature, kept, held_out_error_v: None, evidence, reason }
+}
+
+/// The choice on a feature that needs no evidence.
+fn settled(feature: Feature, fitter: &Fitter) -> Option<Choice> {
+    let settings = fitter.design.settings;
+    let (kept, reason) = match (settings.features.get(&feature), lack(feature, fitter)) {
+        (Some(false), _) => (false, "The settings leave it out.".into()),
+        (Some(true), None) => (true, "The settings ask for it.".into()),
+        (Some(true), Some(lack)) => {
+            (false, format!("The settings ask for it, but no data determine it: it needs {lack}."))
+        }
+        _ if settings.plain && feature.is_extension() => {
+            (false, "The settings ask for plain tables.".into())
+        }
+        (None, Some(lack)) => (false, format!("It needs {lack}.")),
+        (None, None) => return None,
+    };
+    Some(Choice { feature, kept, held_out_error_v: None, evidence: None, reason })
+}
+
+/// What a feature needs, if the campaign lacks it.
+fn lack(feature: Feature, fitter: &Fitter) -> Option<&'static str> {
+    let (data, start) = (fitter.design.data, fitter.design.start);
+    // The most charge that an episode moves in one direction, net of what it moves in the other.
+    let moves = |sign: f64| {
+        let furthest = |episode: &Episode| {
+            let mut least_ah = f64::INFINITY;
+            episode.fitted_rows().any(|row| {
+                least_ah = least_ah.min(sign * row.charge_ah);
+                sign * row.charge_ah - least_ah > BOTH_WAYS * data.size_ah
+            })
+        };
+        data.episodes.iter().any(furthest)
+    };
+    match feature {
+        Feature::RecordCapacity if data.repeats.is_empty() => Some("repeats of a test"),
+        Feature::UsableCapacity if start.temperatures_c.len() < 2 => {
+            Some("tests at two temperatures")
+        }
+        Feature::Hysteresis if !(moves(1.0) && moves(-1.0)) => {
+            Some("both a charge and a discharge")
+        }
+        _ => None,
+    }
 }

@@ -2,7 +2,6 @@
 
 use rayon::prelude::*;
 
-use super::episode::ROOM_C;
 use super::model::Model;
 use super::start::Start;
 use super::{Sweep, SweepFit};
@@ -24,7 +23,7 @@ pub(super) fn analyse(sweeps: &[Sweep], start: &Start) -> Vec<SweepFit> {
         SweepFit {
             name: sweep.name.clone(),
             soc: soc_of(sweep, start).unwrap_or(0.5),
-            temperature_c: sweep.spectrum.temperature_c.or(sweep.ambient_c).unwrap_or(ROOM_C),
+            temperature_c: sweep.spectrum.cell_temperature(sweep.ambient_c).at(0),
             r_s_ohm: found.and_then(|found| known(found.r_s_ohm)),
             r_surf_ohm: found.and_then(|found| known(found.r_surf_ohm)),
             tau_surf_s: found.map(|found| found.tau_surf_s.value),
@@ -48,20 +47,30 @@ pub(super) fn soc_of(sweep: &Sweep, start: &Start) -> Option<f64> {
     Some(soc.clamp(0.0, 1.0))
 }
 
-/// Adds the sweeps' resistances to the model as observations. Those far from every time record's
-/// temperature are left out, since they would bend the tables where they were measured.
+/// Adds the sweeps' resistances to the model as observations. Those beyond the tables'
+/// temperatures are left out.
 pub(super) fn observe(model: &mut Model, sweeps: &[SweepFit]) {
-    for sweep in sweeps.iter().filter(|sweep| model.grids.covers(sweep.temperature_c)) {
-        let point = model.point(&model.prior.start, sweep.soc, sweep.temperature_c, 0.0);
+    let reach_c = model.grids.reach_c;
+    let mut used: Vec<&SweepFit> =
+        sweeps.iter().filter(|s| reach_c.contains(s.temperature_c)).collect();
+    used.sort_by_key(|s| [s.temperature_c, s.soc, s.r_s_ohm.unwrap_or(0.0)].map(f64::to_bits));
+    for sweep in &used {
+        let point = model.grids.point(sweep.soc, sweep.temperature_c, 0.0);
+        // Repeats share the weight of one.
+        let same = |other: &&&SweepFit| {
+            (other.soc - sweep.soc).abs() < 0.01
+                && (other.temperature_c - sweep.temperature_c).abs() < 2.0
+        };
+        let shared = (used.iter().filter(same).count() as f64).sqrt();
         if let Some(r_ohm) = sweep.r_s_ohm {
-            model.prior.observe(&model.series, &point, r_ohm.ln(), SERIES_SPREAD);
+            model.prior.observe(&model.series, &point, r_ohm.ln(), shared * SERIES_SPREAD);
         }
         if let Some(r_ohm) = sweep.r_surf_ohm {
             model.prior.observe(
                 &model.branches[0].resistance,
                 &point,
                 r_ohm.ln(),
-                SURFACE_SPREAD * (1.0 + sweep.tau_surf_s.unwrap_or(0.0) / FAST_ARC_S),
+                shared * SURFACE_SPREAD * (1.0 + sweep.tau_surf_s.unwrap_or(0.0) / FAST_ARC_S),
             );
         }
     }

@@ -17,8 +17,8 @@ use serde::Serialize;
 
 use errors::Tally;
 pub use errors::{Errors, Group, SOC_BANDS, by_temperature};
-pub(crate) use start::is_loaded;
 pub use start::{SocSource, Start, first_row};
+pub(crate) use start::{hysteresis_at_end, is_loaded};
 
 /// A trace keeps three rows out of each of so many stretches.
 const STRETCHES: usize = 1200;
@@ -44,6 +44,8 @@ pub struct Conditions {
     pub model: ModelKind,
     /// The initial SOC, if it is not to be found from the opening voltage.
     pub soc: Option<f64>,
+    /// The initial hysteresis state, from −1 after a discharge to 1 after a charge, if it is known.
+    pub hysteresis: Option<f64>,
     /// The chamber's set point, by which records are grouped.
     pub set_point_c: Option<f64>,
     /// The cell's temperature.
@@ -109,8 +111,16 @@ pub fn validate(
         Temperature::Held(given_c) | Temperature::Ambient(given_c) => given_c,
         Temperature::Measured => own.at(row),
     };
-    let start = Start::find(tables, series, first, given_c(first), conditions.soc);
-    let mut runner = Runner::new(conditions.model.start(tables, start.initial_soc)?, tables);
+    let start = Start::find_with(
+        tables,
+        series,
+        first,
+        given_c(first),
+        conditions.soc,
+        conditions.hysteresis,
+    );
+    let model = conditions.model.start_with(tables, start.initial_soc, start.initial_hysteresis)?;
+    let mut runner = Runner::new(model, tables);
     let self_heating = matches!(conditions.temperature, Temperature::Ambient(_));
     if self_heating {
         runner = runner.self_heating(given_c(first))?;

@@ -1,6 +1,7 @@
-//! Where a record's prediction starts, and from which SOC.
+//! Where a record's prediction starts, and from which state.
 
 use cellfit_lab::Series;
+use cellfit_sim::equations::{initial_hysteresis, soc_change};
 use cellfit_sim::{Cell, Model};
 use cellfit_tables::Tables;
 use serde::Serialize;
@@ -11,6 +12,8 @@ const REST_C_RATE: f64 = 1.0 / 150.0;
 const VOLTAGE_DOUBT_V: f64 = 0.005;
 /// If that moves the SOC over a wider range than this, the voltage does not tell the SOC.
 const SOC_DOUBT: f64 = 0.08;
+/// The share by which the model may miss the drop under an opening load.
+const DROP_DOUBT: f64 = 0.35;
 
 /// How an initial SOC was found.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
@@ -35,6 +38,9 @@ pub struct Start {
     pub initial_soc: f64,
     /// How it was found.
     pub initial_soc_from: SocSource,
+    /// The hysteresis state, if the tables have hysteresis.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub initial_hysteresis: Option<f64>,
 }
 
 pub(crate) fn is_loaded(tables: &Tables, current_a: f64) -> bool {
@@ -57,35 +63,44 @@ impl Start {
         temperature_c: f64,
         given: Option<f64>,
     ) -> Self {
-        if let Some(initial_soc) = given {
-            return Self { initial_soc, initial_soc_from: SocSource::Given };
-        }
+        Self::find_with(tables, series, row, temperature_c, given, None)
+    }
+
+    /// The same, where the hysteresis state may be known too. If it is not, and the SOC is given
+    /// between full and empty, the rest voltage tells it; or else it is that of any new cell.
+    pub(crate) fn find_with(
+        tables: &Tables,
+        series: &Series,
+        row: usize,
+        temperature_c: f64,
+        soc: Option<f64>,
+        hysteresis: Option<f64>,
+    ) -> Self {
         let row = row.min(series.rows() - 1);
         let (time_s, current_a) = (series.time_s(), series.current_a()[row]);
         let loaded = is_loaded(tables, current_a);
         // A load that is already on is taken to have lasted one logging interval.
         let dt_s = time_s.get(row + 1).filter(|_| loaded).map_or(0.0, |next| next - time_s[row]);
-        let soc_at = |offset_v: f64| {
-            let (mut low, mut high) = (0.0, 1.0);
-            for _ in 0..55 {
-                let soc = 0.5 * (low + high);
-                let voltage_v = Cell::new(tables, soc).step(dt_s, current_a, temperature_c);
-                *if voltage_v < series.voltage_v()[row] + offset_v {
-                    &mut low
-                } else {
-                    &mut high
-                } = soc;
+        let voltage_v = series.voltage_v()[row];
+        let opening = Opening { tables, dt_s, current_a, temperature_c, voltage_v, hysteresis };
+        let (initial_soc, initial_soc_from) = match soc {
+            Some(soc) => (soc, SocSource::Given),
+            None if loaded => (opening.soc_under_load(), SocSource::LoadedVoltage),
+            None if opening.soc(VOLTAGE_DOUBT_V) - opening.soc(-VOLTAGE_DOUBT_V) > SOC_DOUBT => {
+                (opening.soc(0.0), SocSource::FlatRestVoltage)
             }
-            high
+            None => (opening.soc(0.0), SocSource::RestVoltage),
         };
-        let initial_soc_from = if loaded {
-            SocSource::LoadedVoltage
-        } else if soc_at(VOLTAGE_DOUBT_V) - soc_at(-VOLTAGE_DOUBT_V) > SOC_DOUBT {
-            SocSource::FlatRestVoltage
-        } else {
-            SocSource::RestVoltage
+        let between = soc.filter(|&soc| !loaded && hysteresis_at_end(soc).is_none());
+        let state = || {
+            let shown = || between.and_then(|soc| opening.hysteresis_shown(soc));
+            hysteresis.or_else(shown).unwrap_or(initial_hysteresis(initial_soc))
         };
-        Self { initial_soc: soc_at(0.0), initial_soc_from }
+        Self {
+            initial_soc,
+            initial_soc_from,
+            initial_hysteresis: tables.hysteresis.is_some().then(state),
+        }
     }
 
     /// Why the SOC may be wrong.
@@ -99,5 +114,62 @@ impl Start {
             "{cause}, so the initial SOC of {:.3} is a rough estimate; give it if you know it",
             self.initial_soc
         ))
+    }
+}
+
+/// The hysteresis state of a cell so full that it must have been charged, or so empty that it must
+/// have been discharged.
+pub(crate) fn hysteresis_at_end(soc: f64) -> Option<f64> {
+    ((soc - 0.5).abs() > 0.47).then(|| (soc - 0.5).signum())
+}
+
+/// A record's first row.
+#[derive(Clone, Copy)]
+struct Opening<'a> {
+    tables: &'a Tables,
+    dt_s: f64,
+    current_a: f64,
+    temperature_c: f64,
+    voltage_v: f64,
+    hysteresis: Option<f64>,
+}
+
+impl Opening<'_> {
+    /// The model's voltage on that row, for a cell that was at rest at `soc`.
+    fn predicted_v(&self, soc: f64) -> f64 {
+        let state = self.hysteresis.unwrap_or(initial_hysteresis(soc));
+        Cell::new(self.tables, soc).with_hysteresis(state).step(
+            self.dt_s,
+            self.current_a,
+            self.temperature_c,
+        )
+    }
+
+    /// The SOC from which the model is `offset_v` above the measurement.
+    fn soc(&self, offset_v: f64) -> f64 {
+        let (mut low, mut high) = (0.0, 1.0);
+        for _ in 0..55 {
+            let soc = 0.5 * (low + high);
+            *if self.predicted_v(soc) < self.voltage_v + offset_v { &mut low } else { &mut high } =
+                soc;
+        }
+        high
+    }
+
+    /// Resistance rises towards full, so a lower SOC may give the same voltage under load. Tests begin
+    /// full far more often than there.
+    fn soc_under_load(&self) -> f64 {
+        let full_v = self.predicted_v(1.0);
+        let drop_v = Self { dt_s: 0.0, current_a: 0.0, ..*self }.predicted_v(1.0) - full_v;
+        let was_full = drop_v > 0.0 && self.voltage_v > full_v - DROP_DOUBT * drop_v;
+        let moved = soc_change(self.dt_s, self.current_a, self.tables.cell.capacity_ah);
+        (if was_full { 1.0 } else { self.soc(0.0) } + moved).clamp(0.0, 1.0)
+    }
+
+    /// The state at which the model has the measured voltage at `soc`, if it makes any difference.
+    fn hysteresis_shown(&self, soc: f64) -> Option<f64> {
+        let with = |state| Self { hysteresis: Some(state), ..*self }.predicted_v(soc);
+        let magnitude_v = with(1.0) - with(0.0);
+        (magnitude_v > 0.0).then(|| ((self.voltage_v - with(0.0)) / magnitude_v).clamp(-1.0, 1.0))
     }
 }

@@ -54,3 +54,26 @@ fn a_doubtful_initial_soc_is_called_so() {
     let loaded = record().slice(2..4).unwrap();
     assert!(run(tables(4.0), loaded).warnings[0].contains("under load"));
 }
+
+#[test]
+fn the_hysteresis_state_is_given_or_follows_the_rest_voltage() {
+    let mut tables = tables(4.0);
+    tables.hysteresis = Some(cellfit_tables::Hysteresis::new(0.02.into(), 50.0));
+    let start = |soc, hysteresis| {
+        let conditions = Conditions { soc, hysteresis, ..Conditions::default() };
+        validate(&tables, "a", &record(), &conditions).unwrap().start
+    };
+    near(start(Some(0.91), None).initial_hysteresis.unwrap(), -0.5);
+    near(start(None, Some(-1.0)).initial_soc, 0.92);
+    near(start(Some(1.0), None).initial_hysteresis.unwrap(), 1.0);
+}
+
+#[test]
+fn a_record_that_opens_under_load_has_moved_for_one_interval() {
+    let start = |first_v: f64| {
+        let series = Series::new(vec![0.0, 36.0], vec![-1.0; 2], vec![first_v; 2]).unwrap();
+        validate(&tables(4.0), "a", &series, &Conditions::default()).unwrap().start.initial_soc
+    };
+    near(start(3.6), 0.7);
+    near(start(3.88), 0.99);
+}

@@ -51,7 +51,7 @@ struct Overrides {
     /// The tables' current nodes in amperes, positive on charge
     #[arg(long, value_name = "A,A,…", value_delimiter = ',', allow_hyphen_values = true)]
     current_grid: Option<Vec<f64>>,
-    /// Keep a refinement whatever cross-validation says, such as surface_soc or hysteresis
+    /// Keep a refinement whatever the evidence says, such as surface_soc or hysteresis
     #[arg(long, value_name = "FEATURE", value_delimiter = ',', value_parser = feature)]
     with: Vec<Feature>,
     /// Leave a refinement out

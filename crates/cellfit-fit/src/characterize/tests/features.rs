@@ -1,68 +1,53 @@
-//! Cross-validation keeps the features that the cell has, and finds their sizes.
+//! The evidence keeps the features that the cell has, and finds their sizes.
 
-use cellfit_tables::{CoreHeating, Hysteresis, SocMode, SurfaceSoc, Tables};
+use cellfit_tables::{
+    Axes, CoreHeating, Hysteresis, SocMode, SurfaceSoc, Table, Tables, UsableCapacity,
+};
 
 use super::lab::*;
-use crate::characterize::model::SPHERE;
-use crate::characterize::{Characterization, Feature, Kind, Record, Settings};
-
-fn discharge(tables: &Tables, rate: f64, temperature_c: f64) -> Record {
-    let seconds = 3200.0 / rate * tables.cell.capacity_ah / CAPACITY_AH;
-    Tester::new(tables, 1.0, temperature_c)
-        .hold(-rate, seconds)
-        .hold(0.0, 1200.0)
-        .record(Kind::Discharge)
-}
+use crate::characterize::model::{Mode, SPHERE};
+use crate::characterize::{Characterization, Feature, Kind, Settings};
 
 fn characterize(truth: &Tables, settings: &Settings) -> Characterization {
     let mut records = vec![slow_test(truth)];
     for temperature_c in [5.0, 25.0] {
-        records.push(Tester::new(truth, 1.0, temperature_c).hppc().record(Kind::Pulse));
+        records.push(pulses(truth, temperature_c));
         records.extend([0.5, 2.0].map(|rate| discharge(truth, rate, temperature_c)));
     }
     fitted(records, settings)
 }
 
-fn kept(outcome: &Characterization, feature: Feature) -> bool {
-    outcome.choices.iter().any(|choice| choice.feature == feature && choice.kept)
-}
-
 fn diffusing() -> Tables {
     let mut truth = truth();
-    let mode = |(share, faster): (f64, f64)| {
-        SocMode::new((share * 120.0 / 3600.0 / CAPACITY_AH).into(), (faster * 90.0).into())
+    let mode = |Mode { share, time }| {
+        SocMode::new((share * 120.0 / 3600.0 / CAPACITY_AH).into(), (time * 90.0).into())
     };
     truth.surface_soc = Some(SurfaceSoc::new(SPHERE.map(mode).into()));
     truth
 }
 
 #[test]
-fn surface_soc_is_found_and_beats_the_plain_tables() {
+fn surface_soc_is_found() {
     let truth = diffusing();
     let outcome = characterize(&truth, &Settings::default());
     let modes = &outcome.tables.surface_soc.as_ref().expect("a surface SOC").modes;
     let settled_s: f64 =
         modes.iter().map(|mode| mode.soc_per_a.at(0.5, 25.0, 0.0) * 3600.0 * CAPACITY_AH).sum();
     assert!((settled_s / 120.0 - 1.0).abs() < 0.15, "{settled_s}");
-    let plain = outcome.plain.unwrap();
-    assert!(
-        plain.surface_soc.is_none() && plain.core_heating.is_none() && plain.hysteresis.is_none()
-    );
-    assert!(
-        drive_error_mv(&outcome.tables, &truth, 25.0)
-            < drive_error_mv(&plain, &truth, 25.0).min(2.0)
-    );
+    let error_mv = drive_error_mv(&outcome.tables, &truth, 25.0);
+    assert!(error_mv < 2.0, "{error_mv}");
+    assert!(!kept(&outcome, Feature::Hysteresis) && !kept(&outcome, Feature::UsableCapacity));
 }
 
 #[test]
-fn the_settings_overrule_cross_validation() {
+fn the_settings_overrule_the_evidence() {
     let settings = Settings {
         plain: true,
         features: [(Feature::Saturation, false)].into(),
         ..Settings::default()
     };
     let outcome = characterize(&diffusing(), &settings);
-    assert!(outcome.tables.surface_soc.is_none() && outcome.plain.is_none());
+    assert!(outcome.tables.surface_soc.is_none());
     assert!(!kept(&outcome, Feature::Saturation));
 }
 
@@ -103,4 +88,39 @@ fn a_cell_that_ages_gets_a_capacity_for_each_record() {
     assert!(kept(&outcome, Feature::RecordCapacity), "{:?}", outcome.choices);
     let [new_ah, aged_ah] = [1, 2].map(|k| outcome.records[k].episodes[0].capacity_ah);
     assert!((aged_ah / new_ah - 0.96).abs() < 0.003, "{new_ah} {aged_ah}");
+}
+
+#[test]
+fn discharges_at_other_rates_get_no_capacities_of_their_own() {
+    let records = [0.5, 1.0, 2.0].map(|rate| discharge(&diffusing(), rate, 25.0));
+    let features = [(Feature::RecordCapacity, true), (Feature::SurfaceSoc, false)].into();
+    let outcome = fitted(records, &Settings { features, ..Settings::default() });
+    let choice = outcome.choices.iter().find(|c| c.feature == Feature::RecordCapacity).unwrap();
+    assert!(!choice.kept && choice.reason.contains("no data determine it"), "{choice:?}");
+    for record in &outcome.records {
+        assert!((record.episodes[0].capacity_ah - outcome.tables.cell.capacity_ah).abs() < 1e-4);
+    }
+}
+
+#[test]
+fn hysteresis_is_found_from_a_gitt_in_both_directions() {
+    let mut truth = truth();
+    truth.hysteresis = Some(Hysteresis::new(0.015.into(), 50.0));
+    let gitt = |soc, rate| Tester::new(&truth, soc, 25.0).gitt(rate).record(Kind::Pulse);
+    let outcome = fitted([gitt(1.0, -0.5), gitt(0.0, 0.5)], &Settings::default());
+    let found = outcome.tables.hysteresis.as_ref().expect("hysteresis");
+    assert!((found.magnitude_v.at(0.5, 25.0, 0.0) / 0.015 - 1.0).abs() < 0.15, "{found:?}");
+}
+
+#[test]
+fn less_charge_in_the_cold_is_a_usable_capacity_and_no_shift_of_the_ocv() {
+    let mut truth = truth();
+    let axes = Axes { temperature_c: vec![5.0, 25.0], ..Axes::default() };
+    truth.usable_capacity = Some(UsableCapacity::new(Table::new(axes, vec![0.92, 1.0]).unwrap()));
+    let outcome = characterize(&truth, &Settings::default());
+    let share = &outcome.tables.usable_capacity.as_ref().expect("a usable capacity").share;
+    assert!((share.at(0.5, 5.0, 0.0) - 0.92).abs() < 0.005, "{share:?}");
+    let shift_v = outcome.tables.ocv_v.at(0.1, 25.0, 0.0) - outcome.tables.ocv_v.at(0.1, 5.0, 0.0);
+    assert!(shift_v.abs() < 0.005, "{shift_v}");
+    assert!(outcome.warnings.iter().any(|warning| warning.contains("8 % less charge")));
 }

@@ -9,7 +9,9 @@ use rand_chacha::ChaCha8Rng;
 use rand_distr::{Distribution, Normal};
 
 use crate::Progress;
-use crate::characterize::{Campaign, Characterization, Kind, Record, Settings, Sweep, fit};
+use crate::characterize::{
+    Campaign, Characterization, Feature, Kind, Record, Settings, Sweep, fit,
+};
 
 pub const CAPACITY_AH: f64 = 5.0;
 
@@ -33,7 +35,9 @@ pub fn truth() -> Tables {
     let table =
         |axes: &Axes, law: fn(f64, f64, f64) -> f64| Table::from_fn(axes.clone(), law).unwrap();
     let ocv = table(&Axes { soc: evenly(-0.1, 1.1, 240), ..Axes::default() }, |z, _, _| {
-        3.45 + 0.45 * z + 0.28 * z * z - 0.45 * (-18.0 * z).exp() + 0.02 * (9.0 * z).sin()
+        let inside =
+            3.45 + 0.45 * z + 0.28 * z * z - 0.45 * (-18.0 * z).exp() + 0.02 * (9.0 * z).sin();
+        inside + (z - 1.0).max(0.0)
     });
     let r_s = table(&flat, |z, t, _| 0.006 * (1.1 - 0.2 * z) * arrhenius(1200.0, t));
     let r_surf = table(&full, |z, t, i| {
@@ -83,6 +87,32 @@ impl<'a> Tester<'a> {
         self
     }
 
+    /// Holds the upper voltage limit after a charge, until the current has fallen to C/50.
+    pub fn top_up(&mut self) -> &mut Self {
+        let mut current_a = self.rows[self.rows.len() - 1][1];
+        while current_a > CAPACITY_AH / 50.0 {
+            let tangent = self.cell.equivalent(10.0, current_a, self.temperature_c);
+            current_a = (4.2 - tangent.source_v) / tangent.r_ohm;
+            self.log(10.0, current_a);
+        }
+        self
+    }
+
+    /// Holds a C-rate until the voltage reaches a limit.
+    pub fn until_limit(&mut self, rate: f64) -> &mut Self {
+        self.hold(rate, 60.0);
+        while (3.0..4.2).contains(&self.rows[self.rows.len() - 1][2]) {
+            self.log(5.0 / rate.abs(), rate * CAPACITY_AH);
+        }
+        self
+    }
+
+    /// Draws other noise from here on.
+    pub fn seeded(&mut self, seed: u64) -> &mut Self {
+        self.random = ChaCha8Rng::seed_from_u64(seed);
+        self
+    }
+
     /// Ten GITT steps of 10 % each.
     pub fn gitt(&mut self, rate: f64) -> &mut Self {
         (0..10).fold(self, |tester, _| tester.hold(rate, 360.0 / rate.abs()).hold(0.0, 1200.0))
@@ -118,6 +148,34 @@ impl<'a> Tester<'a> {
         record.ambient_c = Some(self.temperature_c);
         record
     }
+}
+
+/// Pulses of both signs from full.
+pub fn pulses(tables: &Tables, temperature_c: f64) -> Record {
+    Tester::new(tables, 1.0, temperature_c).hppc().record(Kind::Pulse)
+}
+
+/// A discharge to the lower limit, and a rest.
+pub fn discharge(tables: &Tables, rate: f64, temperature_c: f64) -> Record {
+    Tester::new(tables, 1.0, temperature_c)
+        .until_limit(-rate)
+        .hold(0.0, 1200.0)
+        .record(Kind::Discharge)
+}
+
+/// The record with `change(time_s, current_a, voltage_v)` as its voltage.
+pub fn distorted(record: &Record, change: impl Fn(f64, f64, f64) -> f64) -> Record {
+    let (time_s, current_a) = (record.series.time_s(), record.series.current_a());
+    let changed = |(k, &voltage_v): (usize, &f64)| change(time_s[k], current_a[k], voltage_v);
+    let voltage_v = record.series.voltage_v().iter().enumerate().map(changed).collect();
+    Record {
+        series: Series::new(time_s.into(), current_a.into(), voltage_v).unwrap(),
+        ..record.clone()
+    }
+}
+
+pub fn kept(outcome: &Characterization, feature: Feature) -> bool {
+    outcome.choices.iter().any(|choice| choice.feature == feature && choice.kept)
 }
 
 /// A discharge and a charge at C/20.

@@ -3,5 +3,8 @@
 mod derivatives;
 mod features;
 mod lab;
+mod physics;
 mod recovery;
+mod stability;
 mod subsets;
+mod verdict;

@@ -1,5 +1,9 @@
 //! Known parameters come back.
 
+use cellfit_tables::Table;
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
 use super::lab::*;
 use crate::Progress;
 use crate::characterize::{Kind, Settings, fit};
@@ -24,10 +28,14 @@ fn a_gitt_campaign_on_vendrames_grid_gives_its_resistances_within_three_percent(
         campaign.sweeps.extend((0..=10).map(|k| sweep(&truth, f64::from(k) / 10.0, temperature_c)));
     }
     let outcome = fit(&campaign, &settings, &Progress::default()).unwrap();
-    assert!(outcome.plain.is_none(), "{:?}", outcome.choices);
+    assert!(
+        !outcome.choices.iter().any(|c| c.kept && c.feature.is_extension()),
+        "{:?}",
+        outcome.choices
+    );
     let tables = &outcome.tables;
     assert!((tables.cell.capacity_ah / CAPACITY_AH - 1.0).abs() < 1e-3);
-    let (mut nodes, mut covered) = (0, 0);
+    let mut nodes = 0;
 
     for ((name, found), (_, wanted)) in tables.named().into_iter().zip(truth.named()) {
         if !name.starts_with("r_") {
@@ -39,12 +47,10 @@ fn a_gitt_campaign_on_vendrames_grid_gives_its_resistances_within_three_percent(
             let error = (value / wanted.at(z, t, i)).ln().abs();
             assert!(error < 0.03, "{name} at {node:?} is off by {error}");
             nodes += 1;
-            covered += u32::from(error < 1.96 * tables.uncertainty[&name].at(z, t, i));
         }
     }
 
     assert_eq!(nodes, 44 + 2 * 220);
-    assert!(10 * covered > 8 * nodes, "the intervals cover {covered} of {nodes}");
     assert_eq!(tables.diffusion[0].tau_s.values().len(), 220);
     let tau = tables.diffusion[0].tau_s.at(0.5, 25.0, -5.0);
     assert!((tau / 40.0 - 1.0).abs() < 0.03, "{tau}");
@@ -93,4 +99,40 @@ fn nodes_that_no_load_reached_are_marked_and_less_certain() {
     assert!(errors.at(0.1, 25.0, -5.0) > 2.0 * errors.at(0.7, 25.0, -5.0));
     assert!(outcome.warnings.iter().any(|warning| warning.starts_with("No charge load")));
     assert!(outcome.warnings.iter().any(|warning| warning.starts_with("Loads cover only")));
+}
+
+#[test]
+fn intervals_cover_90_to_99_percent_over_many_campaigns() {
+    let mut random = ChaCha8Rng::seed_from_u64(12);
+    let settings = Settings { diffusion_branches: Some(1), ..Settings::default() };
+    let (mut nodes, mut covered) = (0, 0);
+    for seed in 0..24 {
+        let mut truth = truth();
+        for table in [&mut truth.r_s_ohm, &mut truth.surface.r_ohm, &mut truth.diffusion[0].r_ohm] {
+            let [level, wave, pace, phase] =
+                [0.4, 0.3, 9.0, 3.0].map(|most: f64| random.random_range(-most..most));
+            let varied =
+                |z: f64, t, i| table.at(z, t, i) * (level + wave * (pace * z + phase).sin()).exp();
+            *table = Table::from_fn(table.axes().clone(), varied).unwrap();
+        }
+        let pulses = Tester::new(&truth, 1.0, 25.0).seeded(seed).hppc().record(Kind::Pulse);
+        let tables =
+            fitted([pulses, discharge(&truth, 1.0, 25.0), slow_test(&truth)], &settings).tables;
+        for ((name, found), (_, wanted)) in tables.named().into_iter().zip(truth.named()) {
+            let Some(errors) = tables.uncertainty.get(&name).filter(|_| name.starts_with("r_"))
+            else {
+                continue;
+            };
+            for [z, t, i] in
+                errors.axes().nodes().filter(|&[z, t, i]| tables.measured[&name].at(z, t, i) == 1.0)
+            {
+                nodes += 1;
+                covered += u32::from(
+                    (found.at(z, t, i) / wanted.at(z, t, i)).ln().abs() < 1.96 * errors.at(z, t, i),
+                );
+            }
+        }
+    }
+    let share = f64::from(covered) / f64::from(nodes);
+    assert!(nodes > 2000 && (0.90..=0.99).contains(&share), "{share} of {nodes}");
 }

@@ -1,6 +1,7 @@
 //! Any sensible subset of tests gives tables, and the others give a reason.
 
 use cellfit_lab::Series;
+use cellfit_tables::{Axes, Table, Tables};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -27,8 +28,7 @@ fn a_drive_cycle_does_instead_of_pulses() {
         let outcome = fitted(records, &Settings::default());
         let error_mv = drive_error_mv(&outcome.tables, &truth, 25.0);
         assert!(error_mv < 3.0, "{error_mv}");
-        assert!(outcome.tables.r_s_ohm.axes().temperature_c.is_empty());
-        assert!(outcome.warnings[0].contains("do not depend on temperature"));
+        assert!(outcome.warnings[0].contains("follow a typical cell"));
     }
 }
 
@@ -48,19 +48,74 @@ fn discharges_alone_reproduce_a_rate_between_theirs() {
 }
 
 #[test]
-fn charges_before_and_after_the_test_are_left_out() {
+fn one_temperature_and_one_rate_extrapolate_as_a_cell_would() {
+    let truth = truth();
+    let tables =
+        fitted([discharge(&truth, 1.0, 25.0), slow_test(&truth)], &Settings::default()).tables;
+    let drop_v = |tables: &Tables, rate: f64, temperature_c: f64| {
+        let rows = Tester::new(tables, 0.8, temperature_c).hold(-rate, 600.0 / rate).rows.clone();
+        truth.ocv_v.at(0.8 - 1.0 / 6.0, 25.0, 0.0) - rows[rows.len() - 1][2]
+    };
+    for (rate, temperature_c) in [(3.0, 25.0), (1.0, 45.0), (1.0, 10.0)] {
+        let ratio = drop_v(&tables, rate, temperature_c) / drop_v(&truth, rate, temperature_c);
+        assert!((0.8..1.25).contains(&ratio), "{ratio} at {rate}C and {temperature_c} °C");
+    }
+    assert_eq!(tables.measured["r_s_ohm"].at(0.5, 45.0, 0.0), 0.0);
+}
+
+#[test]
+fn recharges_around_a_discharge_give_the_resistance_on_charge() {
     let truth = truth();
     let mut tester = Tester::new(&truth, 0.3, 25.0);
-    tester.hold(0.5, 5040.0).hold(0.0, 3600.0).hppc().hold(1.0, 3000.0);
-    let outcome = fitted([tester.record(Kind::Pulse), slow_test(&truth)], &Settings::default());
-    let [episode] = &outcome.records[0].episodes[..] else { panic!("not one episode") };
-    assert!(
-        (episode.window_s[0] - 8650.0).abs() < 1.0 && episode.window_s[1] < 39_100.0,
-        "{:?}",
-        episode.window_s
-    );
-    assert!((episode.initial_soc - 1.0).abs() < 0.003);
-    assert!(drive_error_mv(&outcome.tables, &truth, 25.0) < 3.0);
+    tester.until_limit(0.5).top_up().hold(0.0, 3600.0).until_limit(-1.0).hold(0.0, 1800.0);
+    tester.until_limit(1.0).top_up();
+    let outcome = fitted([tester.record(Kind::Discharge), slow_test(&truth)], &Settings::default());
+    let [charge, cycle] = &outcome.records[0].episodes[..] else { panic!("not two episodes") };
+    assert!((charge.initial_soc - 0.3).abs() < 0.01 && cycle.initial_soc == 1.0);
+    assert!(outcome.verdict.current_a.high > 0.99 * CAPACITY_AH);
+    let [found, wanted] = [&outcome.tables, &truth]
+        .map(|tables| Tester::new(tables, 0.1, 25.0).hold(0.8, 2000.0).rows.pop().unwrap()[2]);
+    assert!((found - wanted).abs() < 0.004, "{found} {wanted}");
+}
+
+#[test]
+fn a_recharge_at_an_unknown_temperature_is_left_out_with_a_word() {
+    let truth = truth();
+    let mut tester = Tester::new(&truth, 1.0, 0.0);
+    let cycle = tester.until_limit(-1.0).hold(0.0, 600.0).until_limit(0.5).record(Kind::Discharge);
+    let outcome = fitted([cycle], &Settings::default());
+    assert!(outcome.verdict.current_a.high <= 0.0);
+    assert!(outcome.warnings.iter().any(|warning| warning.contains("recharges were not fitted")));
+}
+
+#[test]
+fn an_excluded_stretch_does_not_reach_the_fit() {
+    let truth = truth();
+    let fit_with = |glitch_v: f64| {
+        let glitch = |t: f64, _, v: f64| v + glitch_v * f64::from((5000.0..9000.0).contains(&t));
+        let mut record = distorted(&pulses(&truth, 25.0), glitch);
+        record.excluded_s.push(5000.0..9000.0);
+        fitted([record, slow_test(&truth)], &Settings::default())
+    };
+    let outcome = fit_with(0.2);
+    assert!(outcome.records[0].episodes[0].rms_error_v < 0.002);
+    assert!(drive_error_mv(&outcome.tables, &fit_with(0.0).tables, 25.0) < 0.3);
+}
+
+#[test]
+fn the_users_ocv_is_kept_and_continued() {
+    let truth = truth();
+    let axes = Axes { soc: (0..=50).map(|k| f64::from(k) / 50.0).collect(), ..Axes::default() };
+    let given = Table::from_fn(axes, |z, t, i| truth.ocv_v.at(z, t, i)).unwrap();
+    let mut campaign = campaign([pulses(&truth, 25.0)]);
+    campaign.ocv_v = Some(given.clone());
+    let tables = fit(&campaign, &Settings::default(), &Progress::default()).unwrap().tables;
+    for &soc in &given.axes().soc {
+        assert!((tables.ocv_v.at(soc, 25.0, 0.0) - given.at(soc, 25.0, 0.0)).abs() < 1e-12);
+    }
+    assert!(tables.ocv_v.at(-0.05, 25.0, 0.0) < 3.0 && tables.ocv_v.at(1.05, 25.0, 0.0) > 4.2);
+    assert!((tables.cell.capacity_ah / CAPACITY_AH - 1.0).abs() < 0.003);
+    assert!(drive_error_mv(&tables, &truth, 25.0) < 2.0);
 }
 
 #[test]

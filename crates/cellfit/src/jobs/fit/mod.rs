@@ -39,7 +39,7 @@ pub struct FitOptions {
     /// The tables' current nodes, positive on charge.
     #[serde(alias = "current_grid")]
     pub current_grid_a: Option<Vec<f64>>,
-    /// Refinements to keep, whatever cross-validation says.
+    /// Refinements to keep, whatever the evidence says.
     #[serde(deserialize_with = "options::several")]
     pub with: Vec<Feature>,
     /// Refinements to leave out.

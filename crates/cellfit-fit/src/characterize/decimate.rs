@@ -1,4 +1,4 @@
-//! Thins an episode's rows in log time after each change of current.
+//! Decimates an episode's rows in log time after each change of current.
 //!
 //! Rows of one current are merged, which the exact step allows, so that a pulse and its rest give
 //! each decade of time the same say whatever the logging rate.
@@ -10,7 +10,7 @@ use cellfit_lab::Bridged;
 /// The share of the time since the last jump that a merged row spans: 2.5 rows a decade.
 const GROWTH: f64 = 0.6;
 /// The most SOC that a merged row may move.
-const SOC_STEP: f64 = 0.005;
+const SOC_STEP: f64 = 0.0075;
 /// The most temperature that it may move.
 const TEMPERATURE_STEP_K: f64 = 0.7;
 /// The most voltage that it may move under a long load.
@@ -19,6 +19,14 @@ const VOLTAGE_STEP_V: f64 = 0.02;
 const OPENING_S: f64 = 10.0;
 /// A rest this long brings the voltage near the OCV.
 const RELAXED_S: f64 = 600.0;
+
+/// An episode with more rows than this is fitted in windows that have about so many together.
+const MOST_ROWS: usize = 2400;
+/// The rows in each window, and those before it that let the fast branches catch up.
+const WINDOW_ROWS: usize = 30;
+const LEAD_ROWS: usize = 6;
+/// Between the windows, a row that lasts this long is never merged, and none grows longer.
+const LONG_S: f64 = 10.0;
 
 /// One step of the fit's simulation.
 #[derive(Debug, Clone, Copy, Default)]
@@ -34,8 +42,8 @@ pub(super) struct Row {
     pub charge_ah: f64,
     /// The row's share in the cost; zero where the voltage was not measured.
     pub weight: f64,
-    /// The cross-validation fold that holds it out.
-    pub fold: u8,
+    /// Whether it belongs to a recharge, or to another load around the test itself.
+    pub conditioning: bool,
     /// Whether the current jumps on this row.
     pub jump: bool,
     /// Whether the current is too small to count as a load.
@@ -44,18 +52,18 @@ pub(super) struct Row {
     pub relaxed: bool,
 }
 
-/// Thins `range` of a record. With `under_load`, the load is taken to have begun one logging
+/// Decimates `range` of a record. With `under_load`, the load is taken to have begun one logging
 /// interval before the first row.
-pub(super) fn thin(
+pub(super) fn decimate(
     bridged: &Bridged,
     temperature_c: &[f64],
     range: Range<usize>,
     under_load: bool,
-    nominal_ah: f64,
+    size_ah: f64,
 ) -> Vec<Row> {
     let series = &bridged.series;
     let (time_s, current_a, voltage_v) = (series.time_s(), series.current_a(), series.voltage_v());
-    let differs = |a: f64, b: f64| (a - b).abs() > 0.02 * a.abs().max(b.abs()) + 0.004 * nominal_ah;
+    let differs = |a: f64, b: f64| (a - b).abs() > 0.02 * a.abs().max(b.abs()) + 0.004 * size_ah;
     let rests = |current_a: f64| !differs(current_a, 0.0);
     let first = range.start;
     let mut logged: Vec<usize> =
@@ -70,7 +78,7 @@ pub(super) fn thin(
         time_s: time_s[first],
         voltage_v: voltage_v[first + 1 - opening..=first].iter().sum::<f64>() / opening as f64,
         temperature_c: temperature_c[first],
-        weight: f64::from(rests(current_a[first]) && !under_load),
+        weight: f64::from(rests(current_a[first]) && !under_load && bridged.logged[first]),
         relaxed: rests(current_a[first]) && !under_load,
         resting: true,
         since_s: RELAXED_S,
@@ -99,7 +107,7 @@ pub(super) fn thin(
                 || bridged.logged[next] != bridged.logged[k]
         });
         let due = dt_s >= GROWTH * since_s
-            || moved_as.abs() >= SOC_STEP * 3600.0 * nominal_ah
+            || moved_as.abs() >= SOC_STEP * 3600.0 * size_ah
             || (temperature_c[k] - last.temperature_c).abs() >= TEMPERATURE_STEP_K
             || (since_s > 60.0 && (voltage_v[k] - last.voltage_v).abs() >= VOLTAGE_STEP_V);
         if !(ends || due) {
@@ -115,21 +123,57 @@ pub(super) fn thin(
             temperature_c: temperature_c[k],
             charge_ah: last.charge_ah + moved_as / 3600.0,
             weight: f64::from(trusted),
-            fold: 0,
+            conditioning: false,
             jump,
             resting: rests(mean_a),
             relaxed: trusted && ends && rests(mean_a) && since_s >= RELAXED_S,
         };
-        push_in_parts(&mut rows, &last, row, nominal_ah);
+        push_in_parts(&mut rows, &last, row, size_ah);
         (last, moved_as, jump) = (row, 0.0, false);
     }
     rows
 }
 
+/// Shortens a long and busy episode. Short windows, evenly spread, are fitted in place of all its rows.
+/// Between them the load still counts, but rows whose current has one sign are merged.
+pub(super) fn abridge(rows: Vec<Row>, size_ah: f64) -> Vec<Row> {
+    let is_brief = |row: &Row| row.dt_s < LONG_S && !row.resting;
+    let share = MOST_ROWS as f64 / rows.iter().filter(|row| is_brief(row)).count() as f64;
+    if share > 0.5 {
+        return rows;
+    }
+    // The golden ratio spreads the windows evenly, without falling into step with a cycle.
+    let in_window = |k: usize| ((k / WINDOW_ROWS) as f64 * 0.618_033_988_75).fract() < share;
+    // The end of the load, where the voltage may fall away, is kept whole.
+    let end = rows.iter().rposition(|row| row.current_a < 0.0 && is_brief(row)).unwrap_or(0);
+    let mut kept: Vec<Row> = Vec::new();
+    let mut open = false;
+    for (k, mut row) in rows.into_iter().enumerate() {
+        let whole = !(row.dt_s < LONG_S && k + 5 * WINDOW_ROWS < end);
+        let loose = !(whole || in_window(k) || in_window(k + LEAD_ROWS));
+        row.weight *= if whole { 1.0 } else { f64::from(in_window(k)) / share };
+        let joins = |last: &&mut Row| {
+            let moved_ah = (last.current_a * last.dt_s).abs() / 3600.0;
+            let alike = last.current_a * row.current_a >= 0.0 && last.dt_s < LONG_S;
+            open && loose && alike && moved_ah < SOC_STEP * size_ah
+        };
+        match kept.last_mut().filter(joins) {
+            Some(last) => {
+                let dt_s = last.dt_s + row.dt_s;
+                let current_a = (last.current_a * last.dt_s + row.current_a * row.dt_s) / dt_s;
+                *last = Row { dt_s, current_a, resting: last.resting && row.resting, ..row };
+            }
+            None => kept.push(row),
+        }
+        open = loose;
+    }
+    kept
+}
+
 /// Adds a row, after unweighted parts of it if it moves too much SOC for one step.
-fn push_in_parts(rows: &mut Vec<Row>, last: &Row, row: Row, nominal_ah: f64) {
-    let moved = (row.charge_ah - last.charge_ah).abs() / nominal_ah;
-    let parts = (moved / (2.0 * SOC_STEP)).ceil().clamp(1.0, 100.0);
+fn push_in_parts(rows: &mut Vec<Row>, last: &Row, row: Row, size_ah: f64) {
+    let moved = (row.charge_ah - last.charge_ah).abs() / size_ah;
+    let parts = (moved / (1.5 * SOC_STEP)).ceil().clamp(1.0, 100.0);
     let dt_s = row.dt_s / parts;
     for part in (1..parts as u32).map(f64::from) {
         let between = |from: f64, to: f64| from + (to - from) * part / parts;

@@ -1,12 +1,16 @@
-//! The current that meets a demand for power, found within the step.
+//! The current that meets a demand for power or voltage, found within the step.
 //!
 //! Behind a source E and a resistance R, P = I·(E + R·I) has the root I = 2P / (E + √(E² + 4RP))
 //! on the high-voltage side. No root exists for a discharge beyond E²/4R, the most that the cell
 //! can give.
 
 use crate::Equivalent;
+use crate::root::{Trial, find_root};
 
-/// What is asked of a cell or pack over one step. Both are positive on charge.
+/// Keeps the current that holds the voltage of an ideal cell finite.
+const LEAST_OHM: f64 = 1e-7;
+
+/// What is asked of a cell or pack over one step. Current and power are positive on charge.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub enum Demand {
@@ -14,6 +18,8 @@ pub enum Demand {
     Current(f64),
     /// Watts.
     Power(f64),
+    /// Volts at the terminals, at the end of the step.
+    Voltage(f64),
 }
 
 impl Demand {
@@ -21,6 +27,7 @@ impl Demand {
     pub(crate) fn current_a(self, Equivalent { source_v, r_ohm }: Equivalent) -> f64 {
         let power_w = match self {
             Self::Current(current_a) => return current_a,
+            Self::Voltage(voltage_v) => return (voltage_v - source_v) / r_ohm.max(LEAST_OHM),
             Self::Power(power_w) => power_w,
         };
         let discriminant = source_v * source_v + 4.0 * r_ohm * power_w;
@@ -42,6 +49,32 @@ impl Demand {
             _ => None,
         }
     }
+}
+
+/// The current at which a cell ends its step at `voltage_v`. `equivalent` gives the cell at a
+/// trial current, and the search starts at `last_a`.
+pub(crate) fn current_for_voltage(
+    voltage_v: f64,
+    last_a: f64,
+    mut equivalent: impl FnMut(f64) -> Equivalent,
+) -> f64 {
+    const TOLERANCE_V: f64 = 1e-12;
+    let first = equivalent(last_a);
+    let side = (voltage_v - first.voltage_v(last_a)).signum();
+    let mut margin_v = |trial_a| side * (voltage_v - equivalent(trial_a).voltage_v(trial_a));
+    let mut inside = Trial { at: last_a, value: margin_v(last_a) };
+    let mut stride_a = Demand::Voltage(voltage_v).current_a(first) - last_a;
+    for _ in 0..60 {
+        if inside.value <= TOLERANCE_V {
+            break;
+        }
+        let next = Trial { at: inside.at + stride_a, value: margin_v(inside.at + stride_a) };
+        if next.value <= 0.0 {
+            return find_root(inside, next, TOLERANCE_V, margin_v);
+        }
+        (inside, stride_a) = (next, 2.0 * stride_a);
+    }
+    inside.at
 }
 
 /// The current at which a cell takes `power_w`, or else gives the most power. `equivalent` gives

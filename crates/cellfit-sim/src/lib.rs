@@ -15,19 +15,24 @@
 //! ```
 
 mod cell;
+pub mod compare;
 mod coverage;
 mod datasheet;
 mod demand;
 pub mod equations;
 mod error;
 mod kind;
+pub mod limits;
 mod model;
 pub mod multibunch;
 pub mod pack;
+pub mod protocol;
+mod root;
 mod runner;
 mod thermal;
 #[doc(hidden)]
 pub mod vector;
+mod totals;
 mod warning;
 
 pub use cell::Cell;
@@ -37,4 +42,5 @@ pub use error::Error;
 pub use kind::ModelKind;
 pub use model::{Equivalent, Model};
 pub use runner::{Runner, Sample};
+pub use totals::Totals;
 pub use warning::{Limit, Passage, Place, Shortfall, Warning};

@@ -3,7 +3,9 @@
 use cellfit_tables::Tables;
 
 use crate::coverage::Coverage;
-use crate::demand::current_for_power;
+use crate::demand::{current_for_power, current_for_voltage};
+use crate::equations::soc_change;
+use crate::protocol::Preview;
 use crate::thermal::{Body, entropic_w};
 use crate::{Demand, Error, Limit, Model, Passage, Shortfall, Warning};
 
@@ -67,14 +69,9 @@ impl<'a> Runner<'a> {
     /// Advances to `time_s` under a demand that holds since the previous row. The first row takes
     /// no time, and neither does one that is earlier than the row before.
     pub fn step(&mut self, time_s: f64, demand: Demand, temperature_c: f64) -> Sample {
-        let dt_s = self.time_s.replace(time_s).map_or(0.0, |before_s| (time_s - before_s).max(0.0));
-        let mut cell_c = self.body.map_or(temperature_c, |(_, cell_c)| cell_c);
-        let current_a = match demand {
-            Demand::Current(current_a) => current_a,
-            Demand::Power(power_w) => current_for_power(power_w, self.current_a, |trial_a| {
-                self.model.equivalent(dt_s, trial_a, cell_c)
-            }),
-        };
+        let (dt_s, mut cell_c) = (self.until_s(time_s), self.cell_c(temperature_c));
+        let current_a = self.current_for(demand, dt_s, cell_c);
+        self.time_s = Some(time_s);
         let voltage_v = self.model.step(dt_s, current_a, cell_c);
         let soc = self.model.soc();
         self.current_a = current_a;
@@ -96,6 +93,42 @@ impl<'a> Runner<'a> {
             Shortfall::add(&mut self.shortfall, time_s, demand_w, current_a * voltage_v);
         }
         Sample { current_a, voltage_v, soc, temperature_c: cell_c, at_limit }
+    }
+
+    /// What [`step`](Self::step) would lead to. The cell does not advance.
+    pub fn preview(&mut self, time_s: f64, demand: Demand, temperature_c: f64) -> Preview {
+        let (dt_s, cell_c) = (self.until_s(time_s), self.cell_c(temperature_c));
+        let current_a = self.current_for(demand, dt_s, cell_c);
+        let voltage_v = self.model.equivalent(dt_s, current_a, cell_c).voltage_v(current_a);
+        let soc = self.model.soc() + soc_change(dt_s, current_a, self.tables.cell.capacity_ah);
+        Preview {
+            current_a,
+            voltage_v,
+            lowest_soc: soc,
+            highest_soc: soc,
+            lowest_cell_v: voltage_v,
+            highest_cell_v: voltage_v,
+        }
+    }
+
+    fn until_s(&self, time_s: f64) -> f64 {
+        self.time_s.map_or(0.0, |before_s| (time_s - before_s).max(0.0))
+    }
+
+    fn cell_c(&self, given_c: f64) -> f64 {
+        self.body.map_or(given_c, |(_, cell_c)| cell_c)
+    }
+
+    #[inline]
+    fn current_for(&mut self, demand: Demand, dt_s: f64, cell_c: f64) -> f64 {
+        let equivalent = |trial_a| self.model.equivalent(dt_s, trial_a, cell_c);
+        match demand {
+            Demand::Current(current_a) => current_a,
+            Demand::Power(power_w) => current_for_power(power_w, self.current_a, equivalent),
+            Demand::Voltage(voltage_v) => {
+                current_for_voltage(voltage_v, self.current_a, equivalent)
+            }
+        }
     }
 
     /// What the user should know about the rows so far.

@@ -160,14 +160,16 @@ impl fmt::Display for Warning {
             Self::Reduced(departure) => departure.fmt(f),
             Self::Unsettled { time_s, rows } => write!(
                 f,
-                "the cells' currents did not settle on {rows} row(s), first at {time_s:.1} s, and \
-                 are approximate there; use shorter steps"
+                "the cells' currents did not settle on {}, first at {time_s:.1} s, and are \
+                 approximate there; use shorter steps",
+                count_of_rows(*rows)
             ),
             Self::Power(Shortfall { time_s, demand_w, delivered_w, rows }) => write!(
                 f,
-                "the power cannot be delivered on {rows} row(s), first at {time_s:.1} s, where \
+                "the power cannot be delivered on {}, first at {time_s:.1} s, where \
                  {:.1} W is asked and {:.1} W is the most possible; those rows give the most \
                  possible",
+                count_of_rows(*rows),
                 demand_w.abs(),
                 delivered_w.abs()
             ),
@@ -190,4 +192,8 @@ impl fmt::Display for Warning {
             ),
         }
     }
+}
+
+fn count_of_rows(rows: usize) -> String {
+    if rows == 1 { "1 row".into() } else { format!("{rows} rows") }
 }

@@ -173,7 +173,7 @@ impl<'a> Pack<'a> {
         let guess_a = match (self.last, demand) {
             (Some(pack), _) => demand.current_a(pack),
             (None, Demand::Current(current_a)) => current_a,
-            (None, Demand::Power(_)) => 0.0,
+            (None, _) => 0.0,
         };
         let (network, cells) = (&mut self.network, &mut self.cells);
         let Solved { pack, current_a, settled } = match &mut self.bank {

@@ -3,7 +3,9 @@
 mod cell;
 mod definition;
 mod fixtures;
+mod limits;
 mod pack;
+mod protocol;
 mod runner;
 mod sensors;
 

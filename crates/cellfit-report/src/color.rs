@@ -39,6 +39,11 @@ pub(crate) const LOW_TO_HIGH: Ramp =
 /// Cream to dark red, for heat maps.
 pub(crate) const HEAT: Ramp =
     Ramp(&[rgb(0xfff7e0), rgb(0xfdd08a), rgb(0xf98d52), rgb(0xd7402b), rgb(0x8a0f1a)]);
+/// The same from dark to light, where the lowest value is the worst.
+pub(crate) const HEAT_REVERSED: Ramp =
+    Ramp(&[HEAT.0[4], HEAT.0[3], HEAT.0[2], HEAT.0[1], HEAT.0[0]]);
+/// Light to dark blue, for maps of what is neither good nor bad.
+pub(crate) const AMOUNT: Ramp = Ramp(&[rgb(0xd3e6f5), rgb(0x7db7de), rgb(0x2a76b5), rgb(0x0b3c75)]);
 
 impl Ramp {
     /// The colour of `value` on a scale from `low` to `high`.

@@ -1,6 +1,6 @@
 //! Plots and self-contained HTML reports of cellfit results.
 //!
-//! Each report is one function that gives a whole page, with no script and no outside file.
+//! Each report is one function that gives a whole page, which needs no other file and no network.
 //!
 //! ```
 //! use cellfit_fit::validation::{Conditions, validate};
@@ -18,17 +18,22 @@
 //! ```
 
 mod ageing;
+mod budget;
 mod color;
+mod compare;
 mod eis;
 mod figure;
 mod fit;
+mod limits;
 mod pack;
 mod page;
 mod text;
 mod validation;
 
 pub use ageing::{ird_report, track_report};
+pub use compare::compare_report;
 pub use eis::eis_report;
 pub use fit::fit_report;
+pub use limits::limits_report;
 pub use pack::{PackRun, pack_report};
 pub use validation::validation_report;

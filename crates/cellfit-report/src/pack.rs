@@ -3,7 +3,7 @@
 use cellfit_sim::Place;
 use cellfit_sim::pack::{Difference, Differences, Extreme, Method, Moment, Record, Topology};
 
-use crate::color::{BLUE, GREY, INK, ORANGE};
+use crate::color::{BLUE, GREY, HEAT, HEAT_REVERSED, INK, ORANGE};
 use crate::figure::Figure;
 use crate::page::Page;
 use crate::text::{fixed, significant};
@@ -137,11 +137,16 @@ fn over_time(page: &mut Page, run: &PackRun) {
 fn maps(page: &mut Page, run: &PackRun) {
     let (record, cells) = (run.record, run.record.by_cell());
     let percent: Vec<f64> = cells.soc.iter().map(|soc| 100.0 * soc).collect();
-    page.section("Map of the pack");
+    let initial: f64 = record.design().cells().iter().map(|member| member.soc).sum();
+    let soc = match cells.soc.iter().sum::<f64>() > initial {
+        true => map(record, "Final SOC", "%", &percent, f64::max).ramp(HEAT),
+        false => map(record, "Final SOC", "%", &percent, f64::min).ramp(HEAT_REVERSED),
+    };
+    page.section("Map of the pack").text("In each map, the darkest cells are nearest to a limit.");
     page.figures([
         map(record, "Largest current", "A", &cells.current_a, f64::max),
-        map(record, "Final SOC", "%", &percent, f64::min),
-        map(record, "Lowest voltage", "V", &cells.voltage_v, f64::min),
+        soc,
+        map(record, "Lowest voltage", "V", &cells.voltage_v, f64::min).ramp(HEAT_REVERSED),
         map(record, "Highest temperature", "°C", &cells.temperature_c, f64::max),
     ]);
     page.figures((!run.sensor_positions.is_empty()).then(|| layout(run)));

@@ -1,22 +1,41 @@
 //! A self-contained HTML page. Every string that enters it is escaped here or in a figure.
 
-use rayon::prelude::*;
-
+use crate::budget::{self, Block};
 use crate::figure::Figure;
-use crate::text::escape;
+use crate::text::{counted, escape, prose};
 
 const STYLE: &str = include_str!("page.css");
+const SCRIPT: &str = include_str!("page.js");
+/// The page may load nothing, whatever a name in it holds.
+const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'";
+const HINT: &str = "Point at a plot for its values, and drag across it to zoom. \
+                    Shift-drag pans, Ctrl-scroll zooms, and a double click shows all.";
+/// Warnings beyond these are folded away.
+const WARNINGS_SHOWN: usize = 5;
 
-/// A report under construction. Headlines and warnings stand at the top whenever they are added;
-/// all else follows in the order of the calls.
+/// How a verdict is coloured.
+#[derive(Clone, Copy)]
+pub(crate) enum Tone {
+    Good,
+    Careful,
+    Bad,
+}
+
+/// A report under construction. The verdict, headlines and warnings stand at the top, in that
+/// order, whenever they are added; all else follows in the order of the calls. Text between
+/// backticks is set as code.
 #[derive(Default)]
 pub(crate) struct Page {
     title: String,
     subtitle: String,
+    verdict: String,
     headlines: String,
-    warnings: String,
+    warnings: Vec<String>,
     sections: Vec<String>,
     body: String,
+    /// The figures, each block with its place in `body`. They are drawn when all are known.
+    blocks: Vec<(usize, Block)>,
+    folded: bool,
 }
 
 impl Page {
@@ -24,6 +43,28 @@ impl Page {
     pub(crate) fn new(title: impl AsRef<str>, subtitle: impl AsRef<str>) -> Self {
         let (title, subtitle) = (escape(title.as_ref()), escape(subtitle.as_ref()));
         Self { title, subtitle, ..Self::default() }
+    }
+
+    /// How far the results can be trusted, why, and what to do next, most useful first.
+    pub(crate) fn verdict(
+        &mut self,
+        tone: Tone,
+        title: &str,
+        reasons: &[String],
+        next_steps: &[String],
+    ) -> &mut Self {
+        let class = match tone {
+            Tone::Good => "good",
+            Tone::Careful => "careful",
+            Tone::Bad => "bad",
+        };
+        let reasons = wrap("<ul>", &items(reasons), "</ul>");
+        let steps = wrap("<div><b>Next steps</b><ol>", &items(next_steps), "</ol></div>");
+        self.verdict = format!(
+            "<section class=\"verdict {class}\"><div><b>{}</b>{reasons}</div>{steps}</section>\n",
+            escape(title)
+        );
+        self
     }
 
     /// One of the few results that a reader should see first.
@@ -35,9 +76,7 @@ impl Page {
 
     /// Reasons to distrust the results.
     pub(crate) fn warnings(&mut self, warnings: impl IntoIterator<Item: ToString>) -> &mut Self {
-        for warning in warnings {
-            self.warnings += &format!("<li>{}</li>\n", escape(&warning.to_string()));
-        }
+        self.warnings.extend(warnings.into_iter().map(|warning| warning.to_string()));
         self
     }
 
@@ -51,7 +90,7 @@ impl Page {
 
     /// A paragraph.
     pub(crate) fn text(&mut self, text: impl AsRef<str>) -> &mut Self {
-        self.body += &format!("<p>{}</p>\n", escape(text.as_ref()));
+        self.body += &format!("<p>{}</p>\n", prose(text.as_ref()));
         self
     }
 
@@ -71,11 +110,12 @@ impl Page {
             .map(|k| if has_words(k) { " class=\"words\"" } else { "" })
             .collect();
         let line = |tag: &str, cells: Vec<&str>| {
-            let cell = |(text, class)| format!("<{tag}{class}>{}</{tag}>", escape(text));
+            let cell = |(text, class)| format!("<{tag}{class}>{}</{tag}>", prose(text));
             format!("<tr>{}</tr>\n", cells.into_iter().zip(&classes).map(cell).collect::<String>())
         };
         self.body += "<div class=\"table\"><table>\n";
-        self.body += &line("th", headers.iter().map(AsRef::as_ref).collect());
+        let head = line("th", headers.iter().map(AsRef::as_ref).collect());
+        self.body += &format!("<thead>{head}</thead>");
         self.body
             .extend(rows.iter().map(|row| line("td", row.iter().map(String::as_str).collect())));
         self.body += "</table></div>\n";
@@ -85,10 +125,15 @@ impl Page {
     /// Figures in two columns.
     pub(crate) fn figures(&mut self, figures: impl IntoIterator<Item = Figure>) -> &mut Self {
         let figures: Vec<Figure> = figures.into_iter().collect();
-        let drawn: String = figures.into_par_iter().map(|figure| figure.html()).collect();
-        if !drawn.is_empty() {
-            self.body += &format!("<div class=\"figures\">\n{drawn}</div>\n");
+        if !figures.is_empty() {
+            self.blocks.push((self.body.len(), Block { figures, folded: self.folded }));
         }
+        self
+    }
+
+    /// A drawing whose text has been escaped.
+    pub(crate) fn diagram(&mut self, svg: &str) -> &mut Self {
+        self.body += &format!("<figure class=\"diagram\">{svg}</figure>\n");
         self
     }
 
@@ -99,35 +144,63 @@ impl Page {
         content: impl FnOnce(&mut Self),
     ) -> &mut Self {
         self.body += &format!("<details><summary>{}</summary>\n", escape(summary.as_ref()));
+        let outer = std::mem::replace(&mut self.folded, true);
         content(self);
+        self.folded = outer;
         self.body += "</details>\n";
         self
     }
 
     /// The whole page.
     pub(crate) fn finish(self) -> String {
-        let Self { title, subtitle, headlines, warnings, sections, body } = self;
-        let wrap = |open: &str, content: &str, close: &str| match content {
-            "" => String::new(),
-            _ => format!("{open}\n{content}{close}\n"),
-        };
+        let Self { title, subtitle, verdict, headlines, warnings, sections, body, blocks, .. } = self;
         let link = |(k, heading)| format!("<a href=\"#s{k}\">{heading}</a>\n");
         let links: String = sections.iter().enumerate().map(link).collect();
         let nav = wrap("<nav>", if sections.len() > 2 { &links } else { "" }, "</nav>");
         let headlines = wrap("<dl class=\"headlines\">", &headlines, "</dl>");
-        let warnings =
-            wrap("<div class=\"warnings\"><b>Warnings</b><ul>", &warnings, "</ul></div>");
+        let warnings = warning_box(&warnings);
+        let body = with_figures(&body, blocks, warnings.len());
         let version = env!("CARGO_PKG_VERSION");
         format!(
             "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
+             <meta http-equiv=\"Content-Security-Policy\" content=\"{POLICY}\">\n\
              <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
              <title>{title}</title>\n<style>\n{STYLE}</style>\n</head>\n<body>\n<main>\n\
              <h1>{title}</h1>\n<p class=\"subtitle\">{subtitle}</p>\n\
-             {nav}{headlines}{warnings}{body}\
+             {verdict}{headlines}{warnings}{nav}<p class=\"hint\" hidden>{HINT}</p>\n{body}\
              <footer>Made by cellfit {version}. Positive current charges the cell.</footer>\n\
-             </main>\n</body>\n</html>\n"
+             </main>\n<script>\n{SCRIPT}</script>\n</body>\n</html>\n"
         )
     }
+}
+
+/// `content` between two tags, unless there is none.
+fn wrap(open: &str, content: &str, close: &str) -> String {
+    if content.is_empty() { String::new() } else { format!("{open}\n{content}{close}\n") }
+}
+
+fn items(texts: &[String]) -> String {
+    texts.iter().map(|text| format!("<li>{}</li>\n", prose(text))).collect()
+}
+
+fn warning_box(warnings: &[String]) -> String {
+    let (shown, folded) = warnings.split_at(warnings.len().min(WARNINGS_SHOWN));
+    let more = counted(folded.len(), ["more warning", "more warnings"]);
+    let folded =
+        wrap(&format!("<details><summary>{more}</summary><ul>"), &items(folded), "</ul></details>");
+    let content = wrap("<ul>", &items(shown), "</ul>") + &folded;
+    wrap("<div class=\"warnings\"><b>Warnings</b>", &content, "</div>")
+}
+
+/// The body with each block of figures drawn in its place.
+fn with_figures(body: &str, blocks: Vec<(usize, Block)>, other_bytes: usize) -> String {
+    let (places, blocks): (Vec<usize>, Vec<Block>) = blocks.into_iter().unzip();
+    let (mut whole, mut done) = (String::new(), 0);
+    for (place, html) in places.into_iter().zip(budget::draw(&blocks, body.len() + other_bytes)) {
+        whole.extend([&body[done..place], &html]);
+        done = place;
+    }
+    whole + &body[done..]
 }
 
 /// Whether a cell is text, and not a number with perhaps a unit or an interval.
@@ -150,11 +223,26 @@ mod tests {
         let map = Figure::new(name, name, name).heat_map(names(), names(), vec![vec![1.0]], name);
         let mut page = Page::new(name, name);
         page.headline(name, name).warnings([name]).section(name).text(name);
+        page.verdict(Tone::Bad, name, &names(), &names());
         page.table(&[name], [[name]]).group(name, |page| {
             page.figures([figure, map]);
         });
         let html = page.finish();
-        assert!(!html.contains("<script"));
-        assert_eq!(html.matches("&lt;script&gt;&quot;&amp;").count(), 22);
+        assert_eq!(html.matches("<script").count(), 1, "only the page's own");
+        assert_eq!(html.matches("&lt;script&gt;&quot;&amp;").count(), 28);
+    }
+
+    #[test]
+    fn a_page_of_many_long_records_stays_under_3_mb() {
+        let mut page = Page::new("", "");
+        for _ in 0..400 {
+            let mut figure = Figure::new("", "x", "y").wide();
+            figure.line("", BLUE, (0..2000).map(f64::from).map(|x| (x, x.sin())));
+            page.group("", |page| {
+                page.figures([figure]);
+            });
+        }
+        let html = page.finish();
+        assert!(html.len() < 3_000_000 && html.contains("data-points"), "{}", html.len());
     }
 }

@@ -17,6 +17,38 @@ pub(crate) fn escape(text: &str) -> String {
     safe
 }
 
+/// As [`escape`], with what stands between backticks set as code.
+pub(crate) fn prose(text: &str) -> String {
+    let (mut html, safe) = (String::new(), escape(text));
+    let mut rest = safe.as_str();
+    while let [before, code, after] = rest.splitn(3, '`').collect::<Vec<_>>()[..] {
+        html += &format!("{before}<code>{code}</code>");
+        rest = after;
+    }
+    html + rest
+}
+
+/// `1 record` or `2 records`; `nouns` are the singular and the plural.
+pub(crate) fn counted(count: usize, nouns: [&str; 2]) -> String {
+    format!("{count} {}", nouns[usize::from(count != 1)])
+}
+
+/// A rate as engineers say it: `C/5`, `1C`, `2.5C`.
+pub(crate) fn c_rate(rate: f64) -> String {
+    match rate.abs() {
+        size if size > 0.0 && size <= 0.5 => format!("C/{}", short(1.0 / size)),
+        size => format!("{}C", short(size)),
+    }
+}
+
+/// A number with three significant digits, or with as many more, up to five, as tell the values of
+/// a narrow range apart.
+pub(crate) fn distinct(value: f64, [low, high]: [f64; 2]) -> String {
+    let narrowness = low.abs().max(high.abs()) / (high - low);
+    let more = if narrowness.is_finite() { (narrowness / 2.0).log10().clamp(0.0, 2.0) } else { 0.0 };
+    significant(value, 3 + more as usize)
+}
+
 /// A number with so many decimals and a true minus sign, or a dash if it is not finite.
 pub(crate) fn fixed(value: f64, decimals: usize) -> String {
     if !value.is_finite() {
@@ -55,6 +87,9 @@ mod tests {
     #[test]
     fn numbers_read_as_an_engineer_writes_them() {
         assert_eq!(fixed(-0.001, 1), "0.0");
+        assert_eq!([c_rate(-0.2), c_rate(2.5)], ["C/5", "2.5C"]);
+        assert_eq!(distinct(3.5123, [3.51, 3.55]), "3.512");
+        assert_eq!(prose("`<a>` and `"), "<code>&lt;a&gt;</code> and `");
         assert_eq!(fixed(f64::NAN, 1), "–");
         assert_eq!(significant(-0.012345, 3), "−0.0123");
         assert_eq!(significant(12345.6, 3), "12346");

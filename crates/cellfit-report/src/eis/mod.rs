@@ -14,8 +14,6 @@ use crate::text::{fixed, significant};
 
 /// Spectra this close in temperature count as one series.
 const ALIKE_K: f64 = 3.0;
-/// Warnings beyond these are in the table only.
-const MOST_WARNINGS: usize = 12;
 /// Spectra beyond these get no figures of their own, so that the page stays quick to open.
 const MOST_DETAILS: usize = 100;
 
@@ -150,12 +148,7 @@ fn warnings(page: &mut Page, batch: &Batch, notices: &[String]) {
     for (name, analysis) in batch.names.iter().zip(&batch.study.analyses) {
         all.extend(analysis.remarks().map(|remarks| format!("{name}: {remarks}")));
     }
-    page.warnings(all.iter().take(MOST_WARNINGS));
-    if all.len() > MOST_WARNINGS {
-        page.group(format!("{} more warnings", all.len() - MOST_WARNINGS), |page| {
-            page.table(&["Warning"], all[MOST_WARNINGS..].iter().map(|warning| [warning]));
-        });
-    }
+    page.warnings(all);
 }
 
 fn overview(page: &mut Page, batch: &Batch) {

@@ -7,28 +7,40 @@ use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 use super::axis::Axis;
-use super::thin::{Pixel, thin};
+use super::compact::compact;
+use super::simplify::{Pixel, by_columns};
 use super::{Extent, Figure, Layer, Marks, Stroke};
 use crate::color::{GREY, INK, PALE};
-use crate::text::significant;
+use crate::text::distinct;
 
 const HALF: (u32, u32) = (1140, 660);
 const WIDE: (u32, u32) = (2340, 560);
 const MARGIN: u32 = 20;
 const LABELS: (u32, u32) = (115, 80);
-/// Bands and spans are resolved to this many units, and lines to columns this wide.
-const GRAIN: i32 = 3;
+/// A span is at least so many units wide.
+const NARROWEST: i32 = 3;
 
-type Drawn = Result<(), DrawingAreaErrorKind<std::io::Error>>;
+type Drawn<T = ()> = Result<T, DrawingAreaErrorKind<std::io::Error>>;
 
-/// The figure's plot, or `None` if it has nothing to show.
-pub(super) fn svg(figure: &Figure) -> Option<String> {
+/// Where a plot lies on its canvas, and the places that its axes span.
+#[derive(Clone, Copy)]
+pub(super) struct Frame {
+    /// The bottom left and the top right.
+    pub(super) corners: [Pixel; 2],
+    pub(super) x: [f64; 2],
+    pub(super) y: [f64; 2],
+}
+
+/// The figure's plot, or `None` if it has nothing to show. Lines and bands are resolved to columns
+/// `grain` units wide.
+pub(super) fn svg(figure: &Figure, grain: i32) -> Option<(String, Frame)> {
     let size = if figure.wide { WIDE } else { HALF };
     let [x, y] = ranges(figure, size)?;
     let axes = (figure.x.axis(x, if figure.wide { 14 } else { 7 }), figure.y.axis(y, 6));
     let mut text = String::new();
-    draw(figure, SVGBackend::with_string(&mut text, size).into_drawing_area(), axes).ok()?;
-    Some(text.replace(" opacity=\"1\"", "").replace(" font-family=\"sans-serif\"", ""))
+    let root = SVGBackend::with_string(&mut text, size).into_drawing_area();
+    let corners = draw(figure, root, axes, grain).ok()?;
+    Some((compact(&text), Frame { corners, x, y }))
 }
 
 fn ranges(figure: &Figure, size: (u32, u32)) -> Option<[[f64; 2]; 2]> {
@@ -72,7 +84,7 @@ fn font(color: &RGBColor) -> TextStyle<'static> {
     ("sans-serif", 31).into_font().color(color)
 }
 
-fn draw(figure: &Figure, root: DrawingArea<SVGBackend, Shift>, (x, y): (Axis, Axis)) -> Drawn {
+fn draw(figure: &Figure, root: DrawingArea<SVGBackend, Shift>, (x, y): (Axis, Axis), grain: i32) -> Drawn<[Pixel; 2]> {
     let (x_range, y_range) = (x.range(), y.range());
     let mut chart = ChartBuilder::on(&root)
         .margin(MARGIN)
@@ -88,6 +100,7 @@ fn draw(figure: &Figure, root: DrawingArea<SVGBackend, Shift>, (x, y): (Axis, Ax
     mesh.set_all_tick_mark_size(7).draw()?;
     let canvas = Canvas {
         figure,
+        grain,
         root: &root,
         to_pixel: &|place| chart.backend_coord(&place),
         corners: [(x_range.start, y_range.start), (x_range.end, y_range.end)]
@@ -95,11 +108,13 @@ fn draw(figure: &Figure, root: DrawingArea<SVGBackend, Shift>, (x, y): (Axis, Ax
     };
     canvas.cells()?;
     figure.layers.iter().try_for_each(|layer| canvas.layer(layer))?;
-    root.present()
+    root.present()?;
+    Ok(canvas.corners)
 }
 
 struct Canvas<'a, 'b> {
     figure: &'a Figure,
+    grain: i32,
     root: &'a DrawingArea<SVGBackend<'b>, Shift>,
     to_pixel: &'a dyn Fn((f64, f64)) -> Pixel,
     /// The plot's bottom left and top right.
@@ -132,7 +147,7 @@ impl Canvas<'_, '_> {
     fn line(&self, points: &[(f64, f64)], color: RGBColor, stroke: Stroke) -> Drawn {
         let pixels: Vec<Option<Pixel>> = points.iter().map(|&(x, y)| self.pixel(x, y)).collect();
         for piece in pixels.split(Option::is_none).filter(|piece| !piece.is_empty()) {
-            let path = thin(&piece.iter().flatten().copied().collect::<Vec<_>>(), GRAIN);
+            let path = by_columns(&piece.iter().flatten().copied().collect::<Vec<_>>(), self.grain);
             let travel: i32 = path.windows(2).map(|pair| (pair[1].1 - pair[0].1).abs()).sum();
             // A line that scribbles over the plot is drawn finer, and has no room for dashes.
             let busy = travel > 10 * (self.corners[0].1 - self.corners[1].1);
@@ -166,7 +181,7 @@ impl Canvas<'_, '_> {
         let ends: Vec<Option<[Pixel; 2]>> = items.iter().map(|item| self.ends(item)).collect();
         for piece in ends.split(Option::is_none).filter(|piece| piece.len() > 1) {
             let edge = |side: usize| {
-                thin(&piece.iter().flatten().map(|ends| ends[side]).collect::<Vec<_>>(), GRAIN)
+                by_columns(&piece.iter().flatten().map(|ends| ends[side]).collect::<Vec<_>>(), self.grain)
             };
             let outline: Vec<Pixel> =
                 edge(0).into_iter().chain(edge(1).into_iter().rev()).collect();
@@ -197,7 +212,7 @@ impl Canvas<'_, '_> {
         let ends =
             |&(from, to): &(f64, f64)| Some((self.pixel(from, 1.0)?.0, self.pixel(to, 1.0)?.0));
         let mut spans: Vec<(i32, i32)> = spans.iter().filter_map(ends).collect();
-        spans.iter_mut().for_each(|span| span.1 = span.1.max(span.0 + GRAIN));
+        spans.iter_mut().for_each(|span| span.1 = span.1.max(span.0 + NARROWEST));
         spans.sort_unstable();
         spans.dedup_by(|next, kept| {
             let touches = next.0 <= kept.1;
@@ -217,10 +232,14 @@ impl Canvas<'_, '_> {
             for (column, &value) in values.iter().enumerate().filter(|(_, v)| v.is_finite()) {
                 let at = |shift: f64| (self.to_pixel)((column as f64 + shift, row as f64 - shift));
                 let (from, to, fill) = (at(-0.5), at(0.5), ramp.at(value, *range));
-                self.root.draw(&Rectangle::new([(from.0 + 1, from.1 + 1), to], fill.filled()))?;
-                let text = significant(value, 3);
-                if to.0 - from.0 > 15 * text.chars().count() as i32 && to.1 - from.1 > 28 {
-                    let style = font(if fill.1 < 110 { &WHITE } else { &INK });
+                let doubtful = self.figure.doubtful.get(row).is_some_and(|flags| flags[column]);
+                let paint = fill.mix(if doubtful { 0.3 } else { 1.0 }).filled();
+                self.root.draw(&Rectangle::new([(from.0 + 1, from.1 + 1), to], paint))?;
+                let number = distinct(value, *range);
+                let room = to.0 - from.0 > 14 * number.chars().count() as i32 + 10 * i32::from(doubtful);
+                let text = if doubtful { format!("({number})") } else { number };
+                if room && to.1 - from.1 > 28 {
+                    let style = font(if fill.1 < 120 && !doubtful { &WHITE } else { &INK });
                     let centred = style.pos(Pos::new(HPos::Center, VPos::Center));
                     self.root.draw(&Text::new(text, at(0.0), centred))?;
                 }

@@ -1,13 +1,17 @@
 //! Figures: what is to be shown. Points that are not finite, or not positive on a log axis, are
-//! left out and break a line. The legend stands below the plot, so it covers nothing.
+//! left out and break a line. The legend stands below the plot, so it covers nothing. A figure of
+//! lines and markers zooms, and shows its values under the pointer.
 
 mod axis;
+mod compact;
 mod draw;
-mod thin;
+mod simplify;
+mod zoom;
 
 use crate::color::{Color, HEAT, Ramp, css};
-use crate::text::{escape, short};
+use crate::text::{distinct, escape, prose};
 use axis::Scale;
+use zoom::ZoomData;
 
 /// How a layer's items are drawn.
 #[derive(Clone, Copy, PartialEq)]
@@ -52,6 +56,8 @@ pub(crate) struct Figure {
     layers: Vec<Layer>,
     /// A heat map's values by row from the bottom, then by column.
     cells: Vec<Vec<f64>>,
+    /// Which of them are in doubt.
+    doubtful: Vec<Vec<bool>>,
     color_bar: Option<(String, Ramp, [f64; 2])>,
 }
 
@@ -129,7 +135,19 @@ impl Figure {
         self
     }
 
-    /// A line through `(x, y)` points, thinned to what the eye can see.
+    /// Paints a heat map from another ramp.
+    pub(crate) fn ramp(mut self, ramp: Ramp) -> Self {
+        self.color_bar = self.color_bar.map(|(label, _, range)| (label, ramp, range));
+        self
+    }
+
+    /// Pales the cells of a heat map that are in doubt, and puts their values in brackets.
+    pub(crate) fn doubtful(mut self, cells: Vec<Vec<bool>>) -> Self {
+        self.doubtful = cells;
+        self
+    }
+
+    /// A line through `(x, y)` points.
     pub(crate) fn line(&mut self, label: &str, color: Color, points: impl Points) -> &mut Self {
         self.add(label, color, Marks::Points(Stroke::Line, points.into_iter().collect()))
     }
@@ -192,19 +210,23 @@ impl Figure {
         self
     }
 
-    pub(crate) fn html(&self) -> String {
+    /// The figure with its lines resolved to columns `grain` units wide.
+    pub(crate) fn draw(&self, grain: i32) -> Drawing {
         let class = if self.wide { " class=\"wide\"" } else { "" };
-        let plot = draw::svg(self).unwrap_or_else(|| "<p>No data to show.</p>".into());
+        let (plot, zoom) = match draw::svg(self, grain) {
+            Some((svg, frame)) => (svg, ZoomData::new(self, frame)),
+            None => ("<p>No data to show.</p>".into(), None),
+        };
         let note = match self.note.as_str() {
             "" => String::new(),
-            note => format!("<p>{}</p>", escape(note)),
+            note => format!("<p>{}</p>", prose(note)),
         };
-        format!(
-            "<figure{class}><figcaption>{}</figcaption>\n{plot}\
-             <div class=\"legend\">{}</div>{note}</figure>\n",
-            escape(&self.title),
-            self.legend()
-        )
+        let (title, legend) = (escape(&self.title), self.legend());
+        Drawing {
+            head: format!("<figure{class}><figcaption>{title}</figcaption><div class=\"plot\">{plot}"),
+            zoom,
+            tail: format!("</div><div class=\"legend\">{legend}</div>{note}</figure>\n"),
+        }
     }
 
     fn legend(&self) -> String {
@@ -226,12 +248,36 @@ impl Figure {
                 &format!("<span><i class=\"{class}\" style=\"color:{color}\"></i>{label}</span>");
         }
         if let Some((label, ramp, range)) = &self.color_bar {
-            let (label, ramp, [low, high]) = (escape(label), ramp.css(), range.map(short));
+            let (label, ramp) = (escape(label), ramp.css());
+            let [low, high] = range.map(|end| distinct(end, *range));
             html += &format!(
                 "<span>{label}: {low}<i class=\"ramp\" style=\"background:{ramp}\"></i>{high}</span>"
             );
         }
         html
+    }
+}
+
+/// A figure as a picture, with the data for zooming into it.
+pub(crate) struct Drawing {
+    head: String,
+    zoom: Option<ZoomData>,
+    tail: String,
+}
+
+impl Drawing {
+    /// Its size without those data.
+    pub(crate) fn picture_bytes(&self) -> usize {
+        self.head.len() + self.tail.len()
+    }
+
+    /// Its HTML, with `most_points` of each line to zoom into. Points once dropped stay so.
+    pub(crate) fn html(&mut self, most_points: usize) -> String {
+        let data = self.zoom.as_mut().filter(|_| most_points > 0).map(|zoom| {
+            zoom.reduce(most_points);
+            zoom.html()
+        });
+        [self.head.as_str(), &data.unwrap_or_default(), &self.tail].concat()
     }
 }
 
@@ -257,18 +303,20 @@ mod tests {
             for mut figure in [plain(), plain().log_x().log_y(), plain().equal_axes()] {
                 figure.line("", BLUE, [(a, a), (b, b)]).dashed("", BLUE, [(a, b), (b, a)]);
                 figure.dots("", BLUE, [(a, b)]).band("", BLUE, [(a, a, b), (b, a, b)]);
-                figure.spans("", BLUE, [(a, b)]).bars("", BLUE, 1.0, [(a, b)]).level("", BLUE, a);
-                let html = figure.html();
-                assert!(!html.contains("NaN") && html.len() < 30_000, "{a} {b}: {html}");
+                figure.spans("", BLUE, [(a, b)]).level("", BLUE, a);
+                let lines = figure.draw(3).html(100);
+                figure.bars("", BLUE, 1.0, [(a, b)]);
+                let html = lines + &figure.draw(3).html(100);
+                assert!(!html.contains("NaN") && html.len() < 60_000, "{a} {b}: {html}");
             }
         }
-        assert!(Figure::new("", "x", "y").html().contains("No data"));
+        assert!(Figure::new("", "x", "y").draw(3).html(0).contains("No data"));
     }
 
     #[test]
     fn a_long_record_makes_a_small_figure() {
         let mut figure = Figure::new("", "x", "y").wide();
         figure.line("", BLUE, (0..300_000).map(f64::from).map(|x| (x, x.sin())));
-        assert!(figure.html().len() < 50_000);
+        assert!(figure.draw(3).html(4000).len() < 50_000);
     }
 }

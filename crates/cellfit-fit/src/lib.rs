@@ -1,9 +1,11 @@
 //! Identification of battery models from pulses, discharges and impedance spectra.
 
+pub mod assessment;
 pub mod characterize;
 pub mod eis;
 pub mod ird;
 mod progress;
+pub mod pulses;
 mod solver;
 pub mod thermal;
 pub mod validation;

@@ -18,11 +18,13 @@ pub(crate) const BLUE: Color = rgb(0x0072b2);
 pub(crate) const ORANGE: Color = rgb(0xe0680a);
 pub(crate) const GREEN: Color = rgb(0x009e73);
 pub(crate) const PURPLE: Color = rgb(0xb05fa0);
+pub(crate) const SKY: Color = rgb(0x56b4e9);
+pub(crate) const RED: Color = rgb(0xc62f22);
 
 /// The colour of the `index`-th of several things that have no order.
 pub(crate) fn category(index: usize) -> Color {
     const COLORS: [Color; 8] =
-        [BLUE, ORANGE, GREEN, PURPLE, rgb(0x56b4e9), rgb(0xd9a400), rgb(0x7a4a2b), INK];
+        [BLUE, ORANGE, GREEN, PURPLE, SKY, rgb(0xd9a400), rgb(0x7a4a2b), INK];
     COLORS[index % COLORS.len()]
 }
 

@@ -31,7 +31,10 @@ pub fn compare_report(comparison: &Comparison) -> String {
     }
     figures(&mut page, cells);
     open_circuit(&mut page, cells);
-    let mut pulses = |heading: &str, y_label: &str, values: fn(&Limits) -> Vec<Value>, direction| {
+    let mut pulses = |heading: &str,
+                      y_label: &str,
+                      values: fn(&Limits) -> Vec<Value>,
+                      direction| {
         let slice = |cell: &Compared, x: &dyn Fn(Pulse) -> Option<f64>| -> Curve {
             let own = values(&cell.limits).into_iter().filter(|v| v.pulse.direction == direction);
             own.filter_map(|v| Some((x(v.pulse)?, v.value, v.measured))).collect()
@@ -39,12 +42,18 @@ pub fn compare_report(comparison: &Comparison) -> String {
         let over_soc = |cell: &Compared| {
             slice(cell, &|p| (p.temperature_c == temperature_c).then_some(100.0 * p.soc))
         };
-        let over_celsius = |cell: &Compared| slice(cell, &|p| (p.soc == soc).then_some(p.temperature_c));
-        let at = [format!("At {} °C", short(temperature_c)), format!("At {} % SOC", short(100.0 * soc))];
+        let over_celsius =
+            |cell: &Compared| slice(cell, &|p| (p.soc == soc).then_some(p.temperature_c));
+        let at =
+            [format!("At {} °C", short(temperature_c)), format!("At {} % SOC", short(100.0 * soc))];
         let mut figures = vec![overlay(Figure::new(&at[0], SOC, y_label), cells, over_soc)];
         figures.push(change(cells, over_soc));
         if cells.iter().any(|cell| cell.limits.settings.temperatures_c.len() > 1) {
-            figures.push(overlay(Figure::new(&at[1], "Temperature / °C", y_label), cells, over_celsius));
+            figures.push(overlay(
+                Figure::new(&at[1], "Temperature / °C", y_label),
+                cells,
+                over_celsius,
+            ));
         }
         page.section(heading).figures(figures);
     };
@@ -62,7 +71,10 @@ fn signed(percent: f64) -> String {
 fn headlines(page: &mut Page, first: &Compared, other: &Compared) {
     let change = &other.difference_percent;
     page.headline("Capacity", signed(change.capacity_ah))
-        .headline("OCV, RMS difference", format!("{} mV", fixed(1e3 * other.ocv_rms_difference_v, 1)))
+        .headline(
+            "OCV, RMS difference",
+            format!("{} mV", fixed(1e3 * other.ocv_rms_difference_v, 1)),
+        )
         .headline("DC resistance", signed(change.dcir_ohm))
         .headline("Discharge power", signed(change.discharge_power_w))
         .text(format!("The tiles give {} against {}.", other.label, first.label));
@@ -88,26 +100,34 @@ fn figures(page: &mut Page, cells: &[Compared]) {
     };
     let headers = [&["Table file"][..], &columns.map(|column| column.0)].concat();
     page.section("Figures").table(&headers, cells.iter().enumerate().map(row));
-    page.text("In the plots, filled markers lie where measurements reached, and hollow ones beyond.");
+    page.text(
+        "In the plots, filled markers lie where measurements reached, and hollow ones beyond.",
+    );
 }
 
 fn open_circuit(page: &mut Page, cells: &[Compared]) {
     let mut curves = Figure::new("OCV", SOC, "Voltage / V");
     let most_mv = cells.iter().map(|cell| 2e3 * cell.ocv_max_difference_v).fold(1.0, f64::max);
-    let mut gaps = Figure::new("Difference from the first", SOC, "Difference / mV").y_within(-most_mv, most_mv);
+    let mut gaps = Figure::new("Difference from the first", SOC, "Difference / mV")
+        .y_within(-most_mv, most_mv);
     gaps.level("", GREY, 0.0);
     for (k, cell) in cells.iter().enumerate() {
         let last = (cell.ocv_curve_v.len() - 1) as f64;
         let percent = || (0..).map(|node| 100.0 * f64::from(node) / last);
         curves.line(&cell.label, category(k), percent().zip(cell.ocv_curve_v.iter().copied()));
         let pairs = cell.ocv_curve_v.iter().zip(&cells[0].ocv_curve_v).filter(|_| k > 0);
-        gaps.line(&cell.label, category(k), percent().zip(pairs.map(|(own, base)| 1e3 * (own - base))));
+        gaps.line(
+            &cell.label,
+            category(k),
+            percent().zip(pairs.map(|(own, base)| 1e3 * (own - base))),
+        );
     }
     let row = |cell: &Compared| {
         let volts = [cell.difference.ocv_v, cell.ocv_rms_difference_v, cell.ocv_max_difference_v];
         [cell.label.clone()].into_iter().chain(volts.map(|volts| fixed(1e3 * volts, 1)))
     };
-    let headers = ["Table file", "Difference / mV", "RMS from 5 to 95 % SOC / mV", "Largest there / mV"];
+    let headers =
+        ["Table file", "Difference / mV", "RMS from 5 to 95 % SOC / mV", "Largest there / mV"];
     page.section("Open-circuit voltage").table(&headers, cells.iter().skip(1).map(row));
     page.figures([curves, gaps]);
 }
@@ -121,7 +141,8 @@ fn overlay(mut figure: Figure, cells: &[Compared], curve: impl Fn(&Compared) -> 
 
 /// Each cell's curve over SOC as a percentage above the first cell's.
 fn change(cells: &[Compared], curve: impl Fn(&Compared) -> Curve) -> Figure {
-    let mut figure = Figure::new("Difference from the first", SOC, "Difference / %").y_within(-100.0, 400.0);
+    let mut figure =
+        Figure::new("Difference from the first", SOC, "Difference / %").y_within(-100.0, 400.0);
     figure.level("", GREY, 0.0);
     let base = cells.first().map(&curve).unwrap_or_default();
     for (k, cell) in cells.iter().enumerate().skip(1) {
@@ -144,5 +165,8 @@ fn rates(page: &mut Page, cells: &[Compared], temperature_c: f64) {
         })
     };
     page.section("Capacity and energy over rate");
-    page.figures([figure("Capacity", "A·h", |r| r.capacity_ah), figure("Energy", "W·h", |r| r.energy_wh)]);
+    page.figures([
+        figure("Capacity", "A·h", |r| r.capacity_ah),
+        figure("Energy", "W·h", |r| r.energy_wh),
+    ]);
 }

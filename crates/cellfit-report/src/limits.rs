@@ -28,7 +28,9 @@ pub(crate) fn powers_w(limits: &Limits) -> Vec<Value> {
 
 fn currents_a(limits: &Limits) -> Vec<Value> {
     let values = limits.pulses.iter();
-    values.map(|l| Value { pulse: l.pulse, value: l.current_a.abs(), measured: l.measured }).collect()
+    values
+        .map(|l| Value { pulse: l.pulse, value: l.current_a.abs(), measured: l.measured })
+        .collect()
 }
 
 /// The DC resistances in mΩ, of the pulses that the cell can take.
@@ -49,9 +51,12 @@ pub fn limits_report(tables: &Tables, limits: &Limits) -> String {
     let grid = Grid(&limits.settings);
     let mut page = Page::new(&tables.cell.name, grid.bounds());
     if !limits.region_known {
-        page.warnings(["The table file does not say where it was measured, so no value counts as measured."]);
+        page.warnings([
+            "The table file does not say where it was measured, so no value counts as measured.",
+        ]);
     }
-    let (powers_w, currents_a, milliohms) = (powers_w(limits), currents_a(limits), milliohms(limits));
+    let (powers_w, currents_a, milliohms) =
+        (powers_w(limits), currents_a(limits), milliohms(limits));
     grid.headlines(&mut page, &powers_w, &milliohms, &limits.rates);
     page.text(
         "Each pulse starts from rest, with the cell's surface held at its temperature. Filled markers \
@@ -61,8 +66,12 @@ pub fn limits_report(tables: &Tables, limits: &Limits) -> String {
     for direction in Direction::BOTH {
         page.section(format!("Limits on {}", direction.name()));
         grid.each_duration(&mut page, |duration_s| {
-            let at = |what: &str, unit, values| grid.pair(what, unit, values, direction, duration_s);
-            [at("Power", "W", &powers_w), at("Current", "A", &currents_a)].into_iter().flatten().collect()
+            let at =
+                |what: &str, unit, values| grid.pair(what, unit, values, direction, duration_s);
+            [at("Power", "W", &powers_w), at("Current", "A", &currents_a)]
+                .into_iter()
+                .flatten()
+                .collect()
         });
     }
     page.section("DC resistance").text(format!(
@@ -94,7 +103,9 @@ impl Grid<'_> {
         let [low, high] = [voltage_min_v, voltage_max_v].map(|v| short(v.unwrap_or(f64::NAN)));
         let mut text = format!("Current and power limits between {low} and {high} V");
         for (most_a, way) in [(max_discharge_a, "discharge"), (max_charge_a, "charge")] {
-            text.extend(most_a.map(|most_a| format!(", with at most {} A on {way}", short(most_a))));
+            text.extend(
+                most_a.map(|most_a| format!(", with at most {} A on {way}", short(most_a))),
+            );
         }
         text
     }
@@ -110,7 +121,8 @@ impl Grid<'_> {
     fn headlines(&self, page: &mut Page, powers_w: &[Value], milliohms: &[Value], rates: &[Rate]) {
         let (soc, celsius) = (nearest(&self.0.soc, 0.5), nearest(&self.0.temperatures_c, 25.0));
         let duration_s = self.usual_duration_s();
-        let at = format!("{} s, {} % SOC, {} °C", short(duration_s), short(100.0 * soc), short(celsius));
+        let at =
+            format!("{} s, {} % SOC, {} °C", short(duration_s), short(100.0 * soc), short(celsius));
         for (what, unit, values, direction) in [
             ("Discharge power", "W", powers_w, Direction::Discharge),
             ("Charge power", "W", powers_w, Direction::Charge),
@@ -151,21 +163,29 @@ impl Grid<'_> {
         duration_s: f64,
     ) -> [Figure; 2] {
         let title = format!("{what}, {} s {}", short(duration_s), direction.name());
-        let mut lines = Figure::new(&title, "SOC / %", &format!("{what} / {unit}")).y_including(0.0);
+        let mut lines =
+            Figure::new(&title, "SOC / %", &format!("{what} / {unit}")).y_including(0.0);
         let every = self.0.soc.len().div_ceil(MOST_COLUMNS);
         let columns: Vec<f64> = self.0.soc.iter().copied().step_by(every).collect();
         let (mut cells, mut doubtful) = (Vec::new(), Vec::new());
         for &celsius in &self.0.temperatures_c {
             let line = || isotherm(values, direction, duration_s, celsius);
-            let points: Vec<_> = line().map(|v| (100.0 * v.pulse.soc, v.value, v.measured)).collect();
-            marked_line(&mut lines, &format!("{} °C", short(celsius)), self.color(celsius), &points);
+            let points: Vec<_> =
+                line().map(|v| (100.0 * v.pulse.soc, v.value, v.measured)).collect();
+            marked_line(
+                &mut lines,
+                &format!("{} °C", short(celsius)),
+                self.color(celsius),
+                &points,
+            );
             let row = || columns.iter().map(|&soc| line().find(|own| own.pulse.soc == soc));
             cells.push(row().map(|own| own.map_or(f64::NAN, |own| own.value)).collect());
             doubtful.push(row().map(|own| own.is_some_and(|own| !own.measured)).collect());
         }
         let columns = columns.iter().map(|soc| short(100.0 * soc)).collect();
         let rows = self.0.temperatures_c.iter().copied().map(short).collect();
-        let map = Figure::new(title, "SOC / %", "Temperature / °C").heat_map(columns, rows, cells, unit);
+        let map =
+            Figure::new(title, "SOC / %", "Temperature / °C").heat_map(columns, rows, cells, unit);
         [lines, map.ramp(AMOUNT).doubtful(doubtful)]
     }
 
@@ -174,9 +194,15 @@ impl Grid<'_> {
         let figure = |what: &str, unit: &str, value: fn(&Rate) -> f64| {
             let mut figure = Figure::new(what, "C-rate", &format!("{what} / {unit}")).log_x();
             for line in isotherms() {
-                let points: Vec<_> = line.iter().map(|r| (r.c_rate, value(r), r.measured)).collect();
+                let points: Vec<_> =
+                    line.iter().map(|r| (r.c_rate, value(r), r.measured)).collect();
                 let celsius = line[0].temperature_c;
-                marked_line(&mut figure, &format!("{} °C", short(celsius)), self.color(celsius), &points);
+                marked_line(
+                    &mut figure,
+                    &format!("{} °C", short(celsius)),
+                    self.color(celsius),
+                    &points,
+                );
             }
             figure
         };
@@ -184,7 +210,10 @@ impl Grid<'_> {
             "A constant current from full, until the lower voltage limit or SOC 0. A cell that is left \
              to heat itself gives more in the cold: `cellfit simulate --ambient` shows how much.",
         );
-        page.figures([figure("Capacity", "A·h", |r| r.capacity_ah), figure("Energy", "W·h", |r| r.energy_wh)]);
+        page.figures([
+            figure("Capacity", "A·h", |r| r.capacity_ah),
+            figure("Energy", "W·h", |r| r.energy_wh),
+        ]);
         let first = isotherms().next().unwrap_or_default();
         let headers: Vec<String> =
             ["A·h, W·h".into()].into_iter().chain(first.iter().map(|r| c_rate(r.c_rate))).collect();
@@ -192,7 +221,10 @@ impl Grid<'_> {
             doubted(format!("{}, {}", fixed(r.capacity_ah, 2), fixed(r.energy_wh, 1)), r.measured)
         };
         let row = |line: &[Rate]| -> Vec<String> {
-            [format!("{} °C", short(line[0].temperature_c))].into_iter().chain(line.iter().map(cell)).collect()
+            [format!("{} °C", short(line[0].temperature_c))]
+                .into_iter()
+                .chain(line.iter().map(cell))
+                .collect()
         };
         page.table(&headers, isotherms().rev().map(row));
     }

@@ -153,7 +153,8 @@ impl Page {
 
     /// The whole page.
     pub(crate) fn finish(self) -> String {
-        let Self { title, subtitle, verdict, headlines, warnings, sections, body, blocks, .. } = self;
+        let Self { title, subtitle, verdict, headlines, warnings, sections, body, blocks, .. } =
+            self;
         let link = |(k, heading)| format!("<a href=\"#s{k}\">{heading}</a>\n");
         let links: String = sections.iter().enumerate().map(link).collect();
         let nav = wrap("<nav>", if sections.len() > 2 { &links } else { "" }, "</nav>");

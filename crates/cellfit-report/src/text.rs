@@ -45,7 +45,8 @@ pub(crate) fn c_rate(rate: f64) -> String {
 /// a narrow range apart.
 pub(crate) fn distinct(value: f64, [low, high]: [f64; 2]) -> String {
     let narrowness = low.abs().max(high.abs()) / (high - low);
-    let more = if narrowness.is_finite() { (narrowness / 2.0).log10().clamp(0.0, 2.0) } else { 0.0 };
+    let more =
+        if narrowness.is_finite() { (narrowness / 2.0).log10().clamp(0.0, 2.0) } else { 0.0 };
     significant(value, 3 + more as usize)
 }
 

@@ -84,7 +84,12 @@ fn font(color: &RGBColor) -> TextStyle<'static> {
     ("sans-serif", 31).into_font().color(color)
 }
 
-fn draw(figure: &Figure, root: DrawingArea<SVGBackend, Shift>, (x, y): (Axis, Axis), grain: i32) -> Drawn<[Pixel; 2]> {
+fn draw(
+    figure: &Figure,
+    root: DrawingArea<SVGBackend, Shift>,
+    (x, y): (Axis, Axis),
+    grain: i32,
+) -> Drawn<[Pixel; 2]> {
     let (x_range, y_range) = (x.range(), y.range());
     let mut chart = ChartBuilder::on(&root)
         .margin(MARGIN)
@@ -181,7 +186,10 @@ impl Canvas<'_, '_> {
         let ends: Vec<Option<[Pixel; 2]>> = items.iter().map(|item| self.ends(item)).collect();
         for piece in ends.split(Option::is_none).filter(|piece| piece.len() > 1) {
             let edge = |side: usize| {
-                by_columns(&piece.iter().flatten().map(|ends| ends[side]).collect::<Vec<_>>(), self.grain)
+                by_columns(
+                    &piece.iter().flatten().map(|ends| ends[side]).collect::<Vec<_>>(),
+                    self.grain,
+                )
             };
             let outline: Vec<Pixel> =
                 edge(0).into_iter().chain(edge(1).into_iter().rev()).collect();
@@ -236,7 +244,8 @@ impl Canvas<'_, '_> {
                 let paint = fill.mix(if doubtful { 0.3 } else { 1.0 }).filled();
                 self.root.draw(&Rectangle::new([(from.0 + 1, from.1 + 1), to], paint))?;
                 let number = distinct(value, *range);
-                let room = to.0 - from.0 > 14 * number.chars().count() as i32 + 10 * i32::from(doubtful);
+                let room =
+                    to.0 - from.0 > 14 * number.chars().count() as i32 + 10 * i32::from(doubtful);
                 let text = if doubtful { format!("({number})") } else { number };
                 if room && to.1 - from.1 > 28 {
                     let style = font(if fill.1 < 120 && !doubtful { &WHITE } else { &INK });

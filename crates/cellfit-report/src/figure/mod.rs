@@ -223,7 +223,9 @@ impl Figure {
         };
         let (title, legend) = (escape(&self.title), self.legend());
         Drawing {
-            head: format!("<figure{class}><figcaption>{title}</figcaption><div class=\"plot\">{plot}"),
+            head: format!(
+                "<figure{class}><figcaption>{title}</figcaption><div class=\"plot\">{plot}"
+            ),
             zoom,
             tail: format!("</div><div class=\"legend\">{legend}</div>{note}</figure>\n"),
         }

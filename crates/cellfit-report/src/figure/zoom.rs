@@ -53,7 +53,8 @@ impl Trace {
         let fine = closest.map_or(width, |[least, _]| least);
         let units = [fine.clamp(width / MOST_UNITS, width / LEAST_UNITS), height / LEAST_UNITS];
         let exponents = units.map(|unit| unit.log10().floor() as i32);
-        let pieces: Vec<String> = self.pieces.iter().map(|piece| encode(piece, exponents)).collect();
+        let pieces: Vec<String> =
+            self.pieces.iter().map(|piece| encode(piece, exponents)).collect();
         format!(
             "<i data-kind=\"{}\" data-label=\"{}\" data-color=\"{}\" data-unit=\"1e{} 1e{}\" \
              data-points=\"{}\"></i>",

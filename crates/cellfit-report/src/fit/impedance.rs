@@ -5,10 +5,11 @@ use cellfit_fit::eis::table_impedance_ohm;
 use cellfit_lab::{Spectrum, extent, median};
 use cellfit_tables::Tables;
 
+use super::spectra::label_c;
 use crate::color::LOW_TO_HIGH;
 use crate::figure::Figure;
 use crate::page::Page;
-use crate::text::fixed;
+use crate::text::{fixed, short};
 
 /// A figure shows the spectra nearest to these states of charge, since more would hide one another.
 const SHOWN_SOC: [f64; 3] = [0.2, 0.5, 0.8];
@@ -30,7 +31,7 @@ fn slow_misfit(tables: &Tables, placed: &SweepFit, spectrum: &Spectrum) -> Optio
 }
 
 fn figures(tables: &Tables, group: &Group) -> [Figure; 2] {
-    let at = fixed(group[group.len() / 2].0.temperature_c, 0);
+    let at = short(label_c(&group[0]));
     let mut nyquist =
         Figure::new(format!("Tables and spectra at {at} °C"), "Re Z / mΩ", "−Im Z / mΩ")
             .equal_axes();
@@ -72,9 +73,9 @@ pub(super) fn compare<'a>(
             || group.iter().filter_map(|(placed, own)| slow_misfit(tables, placed, &own.spectrum));
         let shares = [median(misfits()).unwrap_or(f64::NAN), extent(misfits())[1]];
         let [middle, worst] = shares.map(|share| fixed(100.0 * share, 1));
-        [fixed(group[group.len() / 2].0.temperature_c, 0), group.len().to_string(), middle, worst]
+        [short(label_c(&group[0])), group.len().to_string(), middle, worst]
     });
     let middle = format!("RMS difference below {SLOW_HZ} Hz, median / %");
-    page.table(&["°C", "Spectra", &middle, "Worst / %"], rows);
+    page.table(&["Test / °C", "Spectra", &middle, "Worst / %"], rows);
     page.figures(groups.flat_map(|group| figures(tables, group)));
 }

@@ -1,20 +1,24 @@
 //! The report of the main fit: the tables, and how far to trust them.
 
+mod circuit;
 mod impedance;
 mod model;
+mod pulses;
 mod records;
 mod spectra;
 mod tables;
 mod thermal;
 
-use cellfit_fit::characterize::{Campaign, Characterization};
-use cellfit_fit::validation::{Validation, by_temperature};
-use cellfit_lab::extent;
+use cellfit_fit::assessment::Assessment;
+use cellfit_fit::characterize::{Campaign, Characterization, Grade, Record, RecordFit};
+use cellfit_fit::pulses::{PulseRecord, measure};
+use cellfit_fit::validation::Validation;
+use cellfit_lab::{extent, median};
 use cellfit_tables::Tables;
 
 use crate::color::{COLD_TO_HOT, Color};
-use crate::page::Page;
-use crate::text::{fixed, short, significant};
+use crate::page::{Page, Tone};
+use crate::text::{counted, fixed, short, significant};
 use crate::validation;
 
 /// More lines than this in one figure cannot be told apart.
@@ -27,33 +31,56 @@ pub fn fit_report(
     fit: &Characterization,
     validations: &[Validation],
 ) -> String {
-    let (records, spectra) = (campaign.records.len(), campaign.sweeps.len());
-    let subtitle = format!("Fitted look-up tables. Time records: {records}. Spectra: {spectra}.");
+    let records = counted(campaign.records.len(), ["time record", "time records"]);
+    let spectra = counted(campaign.sweeps.len(), ["spectrum", "spectra"]);
+    let subtitle = format!("Look-up tables fitted to {records} and {spectra}");
     let mut page = Page::new(&fit.tables.cell.name, subtitle);
-    let temperatures = Temperatures::tested(campaign, fit);
-    headlines(&mut page, fit, &temperatures, validations);
-    page.warnings(&fit.warnings);
+    let cuts = measure(campaign, fit);
+    let tests = campaign.records.iter().zip(&fit.records).zip(&cuts);
+    let tests: Vec<Test> = tests.map(|((record, used), cut)| Test { record, used, cut }).collect();
+    let temperatures = Temperatures::tested(&tests);
+    first_screen(&mut page, fit, &temperatures, &Assessment::new(fit, validations));
     predictions(&mut page, validations);
-    tables::open_circuit(&mut page, fit, &temperatures);
-    tables::circuit(&mut page, &fit.tables, &temperatures);
+    circuit::section(&mut page, &fit.tables, &temperatures);
+    pulses::section(&mut page, &tests, &temperatures, fit.tables.cell.nominal_capacity_ah);
+    tables::open_circuit(&mut page, &fit.tables, &tests, &temperatures);
+    tables::resistances(&mut page, &fit.tables, &temperatures);
     model::section(&mut page, fit);
     fit.thermal.iter().for_each(|fit| thermal::section(&mut page, fit));
-    records::section(&mut page, fit);
+    records::section(&mut page, &tests);
     spectra::section(&mut page, campaign, fit);
     provenance(&mut page, &fit.tables);
     page.finish()
+}
+
+/// A time record, what the fit made of it, and its steps and pulses.
+struct Test<'a> {
+    record: &'a Record,
+    used: &'a RecordFit,
+    cut: &'a PulseRecord,
+}
+
+impl Test<'_> {
+    fn label_c(&self, measured_c: f64) -> f64 {
+        label_c(self.record.ambient_c, measured_c)
+    }
+}
+
+/// The temperature by which a test is known in every section: its set point, or else the cell's to
+/// the nearest 5 K.
+fn label_c(set_point_c: Option<f64>, measured_c: f64) -> f64 {
+    // Adding zero turns a rounded −0 into 0.
+    set_point_c.unwrap_or((measured_c / 5.0).round() * 5.0) + 0.0
 }
 
 /// The temperatures at which tables are drawn, ascending.
 struct Temperatures(Vec<f64>);
 
 impl Temperatures {
-    /// The tests' set points, or else their temperatures to the nearest 5 K.
-    fn tested(campaign: &Campaign, fit: &Characterization) -> Self {
+    fn tested(tests: &[Test]) -> Self {
         let mut tested = Vec::new();
-        for (record, used) in campaign.records.iter().zip(&fit.records) {
-            let rounded = used.episodes.iter().map(|e| (e.temperature_c / 5.0).round() * 5.0);
-            tested.extend(rounded.map(|measured| record.ambient_c.unwrap_or(measured) + 0.0));
+        for test in tests {
+            tested.extend(test.used.episodes.iter().map(|e| test.label_c(e.temperature_c)));
         }
         tested.sort_by(f64::total_cmp);
         tested.dedup();
@@ -78,7 +105,7 @@ impl Temperatures {
     }
 }
 
-fn nearest(values: impl Iterator<Item = f64>, target: f64) -> Option<f64> {
+pub(crate) fn nearest(values: impl Iterator<Item = f64>, target: f64) -> Option<f64> {
     values.min_by(|a, b| (a - target).abs().total_cmp(&(b - target).abs()))
 }
 
@@ -87,38 +114,44 @@ fn between([low, high]: [String; 2]) -> String {
     if low == high { low } else { format!("{low} to {high}") }
 }
 
-fn headlines(
+fn first_screen(
     page: &mut Page,
     fit: &Characterization,
     temperatures: &Temperatures,
-    validations: &[Validation],
+    assessment: &Assessment,
 ) {
+    let tone = match assessment.verdict.grade {
+        Grade::Sound => Tone::Good,
+        Grade::Failed => Tone::Bad,
+        _ => Tone::Careful,
+    };
+    page.verdict(tone, assessment.title(), &assessment.findings(), &assessment.verdict.next_steps);
     let tables = &fit.tables;
     page.headline("Capacity", format!("{} A·h", significant(tables.cell.capacity_ah, 4)));
     let (mild_c, one_c_a) = (temperatures.mildest(), tables.cell.nominal_capacity_ah);
     let fast_ohm = [&tables.r_s_ohm, &tables.surface.r_ohm].map(|r| r.at(0.5, mild_c, -one_c_a));
     page.headline(
-        format!("R_s + R_surf, mid-SOC, {} °C", short(mild_c)),
+        format!("R0 + R1 at 50 % SOC, {} °C", short(mild_c)),
         format!("{} mΩ", significant(1e3 * (fast_ohm[0] + fast_ohm[1]), 3)),
     );
-    page.headline("Tested at", format!("{} °C", between(temperatures.range().map(short))));
-    let millivolts = |range: [f64; 2]| format!("{} mV", between(range.map(|v| fixed(1e3 * v, 1))));
     let episodes = fit.records.iter().flat_map(|record| &record.episodes);
-    page.headline("RMS error, fitted records", millivolts(extent(episodes.map(|e| e.rms_error_v))));
-    let unseen = extent(by_temperature(validations).iter().map(|group| group.errors.rms_v));
-    let unseen = if validations.is_empty() { "not tested".into() } else { millivolts(unseen) };
-    page.headline("RMS error, unseen records", unseen);
+    let errors_v: Vec<f64> = episodes.map(|episode| episode.rms_error_v).collect();
+    let fitted = median(errors_v.iter().copied()).map(|typical| (typical, extent(errors_v)[1]));
+    let unseen = assessment.unseen.as_ref().map(|own| (own.typical_rms_v, own.worst_rms_v));
+    for (label, errors_v) in [("Fitted", fitted), ("Unseen", unseen)] {
+        let text = errors_v.map_or("not tested".into(), |(typical_v, worst_v)| {
+            format!("{} / {} mV", fixed(1e3 * typical_v, 1), fixed(1e3 * worst_v, 1))
+        });
+        page.headline(format!("{label} records, typical / worst RMS"), text);
+    }
+    page.warnings(fit.warnings.iter().filter(|text| !assessment.verdict.reasons.contains(text)));
 }
 
 fn predictions(page: &mut Page, validations: &[Validation]) {
-    page.section("Validation");
     if validations.is_empty() {
-        page.text(
-            "No test is of kind \"validation\", so nothing here shows how well the tables predict \
-             a load that they were not fitted to. Add a drive cycle of that kind to find out.",
-        );
         return;
     }
+    page.section("Validation");
     validation::summary(page, validations);
     if let [_, _, ..] = validations
         && let Some(worst) =
@@ -131,9 +164,12 @@ fn predictions(page: &mut Page, validations: &[Validation]) {
     let cautions = validations.iter().flat_map(|v| v.warnings.iter().map(|text| [&v.file, text]));
     let cautions: Vec<_> = cautions.collect();
     if !cautions.is_empty() {
-        page.group(format!("{} caution(s) about these records", cautions.len()), |page| {
-            page.table(&["Record", "Caution"], cautions);
-        });
+        page.group(
+            counted(cautions.len(), ["caution about them", "cautions about them"]),
+            |page| {
+                page.table(&["Record", "Caution"], cautions);
+            },
+        );
     }
 }
 
@@ -142,7 +178,7 @@ fn provenance(page: &mut Page, tables: &Tables) {
     page.section("Provenance");
     page.text("The same inputs and settings give the same tables, byte for byte.");
     page.table(&["Setting", "Value"], provenance.settings.iter().map(|(key, value)| [key, value]));
-    page.group(format!("The {} fitted files", provenance.inputs.len()), |page| {
+    page.group(counted(provenance.inputs.len(), ["fitted file", "fitted files"]), |page| {
         let rows = provenance.inputs.iter().map(|input| [&input.file, &input.kind, &input.sha256]);
         page.table(&["File", "Kind", "SHA-256"], rows);
     });

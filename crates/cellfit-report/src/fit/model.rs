@@ -5,15 +5,15 @@ use cellfit_fit::characterize::{Characterization, Choice, Solve};
 use cellfit_tables::Tables;
 
 use crate::page::Page;
-use crate::text::{fixed, significant};
+use crate::text::{counted, fixed, significant};
 
 pub(super) fn section(page: &mut Page, fit: &Characterization) {
     page.section("The model, and why");
     page.text(format!(
-        "The voltage is the OCV plus the drops over a series resistance, a surface branch and {} \
-         diffusion branch(es). Refinements were judged by cross-validation: fitted on part of \
+        "The voltage is the OCV plus the drops over a series resistance, a surface branch and {}. \
+         Refinements were judged by cross-validation: fitted on part of \
          the training data and scored on the rest. Validation files played no part.",
-        fit.tables.diffusion.len()
+        counted(fit.tables.diffusion.len(), ["diffusion branch", "diffusion branches"])
     ));
     let headers = ["Refinement", "Kept", "Error without / mV", "Error with / mV", "Why"];
     page.table(&headers, fit.choices.iter().map(choice_row));

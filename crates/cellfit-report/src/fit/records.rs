@@ -1,121 +1,134 @@
 //! Each fitted record: how it was cut into steps, and its measured against its fitted voltage.
 
-use cellfit_fit::characterize::{Characterization, EpisodeFit, RecordFit, Sample};
+use cellfit_fit::characterize::{EpisodeFit, Sample};
 use cellfit_lab::{Step, StepKind, extent};
 
-use super::between;
-use crate::color::{BLUE, Color, GREEN, GREY, INK, ORANGE, PURPLE, category};
+use super::{Test, between};
+use crate::color::{BLUE, Color, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY, category};
 use crate::figure::Figure;
 use crate::page::Page;
 use crate::text::{fixed, short, significant};
 
 const HOURS: &str = "Test time / h";
-const VOLTS: &str = "Voltage / V";
 
-pub(super) fn section(page: &mut Page, fit: &Characterization) {
+pub(super) fn section(page: &mut Page, tests: &[Test]) {
     page.section("Fitted records");
-    let headers =
-        ["Record", "Kind", "°C", "Pulses", "Initial SOC", "Capacity / A·h", "Gaps", "RMS / mV"];
-    page.table(&headers, fit.records.iter().map(row));
-    let example = fit.records.iter().rev().max_by_key(|record| pulses(record).count());
-    if let Some(record) = example {
-        page.text(format!("{} in detail:", record.name)).figures(figures(record));
+    let headers = [
+        "Record",
+        "Kind",
+        "Test / °C",
+        "Pulses",
+        "Initial SOC",
+        "Capacity / A·h",
+        "Gaps",
+        "RMS / mV",
+    ];
+    page.table(&headers, tests.iter().map(row));
+    let error_v = |k: &usize| extent(tests[*k].used.episodes.iter().map(|e| e.rms_error_v))[1];
+    let worst = (0..tests.len()).max_by(|a, b| error_v(a).total_cmp(&error_v(b)));
+    if let Some(test) = worst.map(|k| &tests[k]) {
+        page.text(format!("The record with the largest error, {}:", test.record.name));
+        page.figures(figures(test));
     }
-    let others = |record: &&RecordFit| !example.is_some_and(|shown| std::ptr::eq(shown, *record));
-    for record in fit.records.iter().filter(others) {
-        page.group(&record.name, |page| {
-            page.figures(figures(record));
+    for (_, test) in tests.iter().enumerate().filter(|(k, _)| Some(*k) != worst) {
+        page.group(&test.record.name, |page| {
+            page.figures(figures(test));
         });
     }
 }
 
-/// The pulses and GITT steps within the fitted stretches.
-fn pulses(record: &RecordFit) -> impl Iterator<Item = &Step> {
-    record.steps.iter().filter(|step| {
-        let within = |e: &EpisodeFit| (e.window_s[0]..e.window_s[1]).contains(&step.start_s);
-        matches!(step.kind, StepKind::Pulse | StepKind::Titration)
-            && record.episodes.iter().any(within)
-    })
-}
-
-fn row(record: &RecordFit) -> [String; 8] {
+fn row(test: &Test) -> [String; 8] {
+    let episodes = || test.used.episodes.iter();
     let range = |value: fn(&EpisodeFit) -> f64, decimals| {
-        between(extent(record.episodes.iter().map(value)).map(|end| fixed(end, decimals)))
+        between(extent(episodes().map(value)).map(|end| fixed(end, decimals)))
     };
     [
-        record.name.clone(),
-        format!("{:?}", record.kind).to_lowercase(),
-        range(|episode| episode.temperature_c, 0),
-        pulses(record).count().to_string(),
+        test.record.name.clone(),
+        format!("{:?}", test.record.kind).to_lowercase(),
+        between(extent(episodes().map(|episode| test.label_c(episode.temperature_c))).map(short)),
+        test.cut.pulses.len().to_string(),
         range(|episode| episode.initial_soc, 3),
         range(|episode| episode.capacity_ah, 3),
-        record.gaps.to_string(),
+        test.used.gaps.to_string(),
         range(|episode| 1e3 * episode.rms_error_v, 1),
     ]
 }
 
-fn figures(record: &RecordFit) -> Vec<Figure> {
+fn figures(test: &Test) -> Vec<Figure> {
+    let gaps_s = gaps_s(test);
     let mut error = Figure::new("Fitted minus measured", HOURS, "Error / mV");
     error.level("", GREY, 0.0);
-    for episode in &record.episodes {
-        let error_mv = |s: &Sample| (s.time_s / 3600.0, 1e3 * (s.fitted_v - s.measured_v));
-        error.line("", ORANGE, episode.samples.iter().map(error_mv));
+    error.line("", ORANGE, fitted(test, &gaps_s, |s| 1e3 * (s.fitted_v - s.measured_v)));
+    let fitted = test.cut.pulses.iter().filter(|pulse| pulse.fitted);
+    match fitted.max_by(|a, b| a.rms_error_v.total_cmp(&b.rms_error_v)) {
+        Some(pulse) => {
+            vec![overview(test, &gaps_s).wide(), error, super::pulses::close_up(test.cut, pulse)]
+        }
+        None => vec![overview(test, &gaps_s), error],
     }
-    match one_pulse(record) {
-        Some(pulse) => vec![overview(record).wide(), error, pulse],
-        None => vec![overview(record), error],
-    }
+}
+
+/// The stretches without a measured voltage, from the last row before each to the first after.
+fn gaps_s(test: &Test) -> Vec<(f64, f64)> {
+    let time_s = test.cut.series.time_s();
+    let logged: Vec<usize> = (0..time_s.len()).filter(|&row| test.cut.logged[row]).collect();
+    let apart = logged.windows(2).filter(|pair| pair[1] > pair[0] + 1);
+    apart.map(|pair| (time_s[pair[0]], time_s[pair[1]])).collect()
+}
+
+/// A line through the fitted rows, in hours, that breaks between stretches and at gaps.
+fn fitted(test: &Test, gaps_s: &[(f64, f64)], value: fn(&Sample) -> f64) -> Vec<(f64, f64)> {
+    let excluded = || test.record.excluded_s.iter();
+    let breaks = |s: &Sample| {
+        gaps_s.partition_point(|gap| gap.1 <= s.time_s)
+            + excluded().filter(|window_s| window_s.start <= s.time_s).count()
+    };
+    let episodes = test.used.episodes.iter();
+    let pieces =
+        episodes.flat_map(|episode| episode.samples.chunk_by(|a, b| breaks(a) == breaks(b)));
+    let points = |piece: &[Sample]| -> Vec<(f64, f64)> {
+        piece.iter().map(|s| (s.time_s / 3600.0, value(s))).chain([(f64::NAN, f64::NAN)]).collect()
+    };
+    pieces.flat_map(points).collect()
 }
 
 fn shade(kind: StepKind) -> Color {
     match kind {
         StepKind::Pulse => BLUE,
         StepKind::Titration => GREEN,
-        StepKind::ConstantCurrent => GREY,
+        StepKind::ConstantCurrent => SKY,
         StepKind::ConstantVoltage => PURPLE,
         _ => category(5),
     }
 }
 
 /// The whole record with its steps shaded, and the fitted voltage where it was fitted.
-fn overview(record: &RecordFit) -> Figure {
+fn overview(test: &Test, gaps_s: &[(f64, f64)]) -> Figure {
     let mut note =
         "Rests are not shaded. Stretches without a fitted line were left out.".to_owned();
-    if record.gaps > 0 {
-        let restored = significant(record.restored_ah, 3);
-        note += &format!(" {restored} A·h that only the counter saw was put back in logging gaps.");
+    if test.used.gaps > 0 {
+        let restored = significant(test.used.restored_ah, 3);
+        note += &format!(
+            " Where nothing was logged, {restored} A·h that the counter saw was put back."
+        );
     }
-    let mut figure = Figure::new("Steps found, and the fit", HOURS, VOLTS).note(note);
-    let mut loads: Vec<&Step> = record.steps.iter().filter(|s| s.kind != StepKind::Rest).collect();
+    let mut figure = Figure::new("Steps found, and the fit", HOURS, "Voltage / V").note(note);
+    let hours = |(from_s, to_s): (f64, f64)| (from_s / 3600.0, to_s / 3600.0);
+    let mut loads: Vec<&Step> =
+        test.cut.steps.iter().filter(|s| s.kind != StepKind::Rest).collect();
     loads.sort_by_key(|step| step.kind.name());
     for alike in loads.chunk_by(|a, b| a.kind == b.kind) {
-        let span = |s: &&Step| (s.start_s / 3600.0, (s.start_s + s.duration_s) / 3600.0);
+        let span = |s: &&Step| hours((s.start_s, s.start_s + s.duration_s));
         figure.spans(alike[0].kind.name(), shade(alike[0].kind), alike.iter().map(span));
     }
-    let hours = record.series.time_s().iter().map(|time_s| time_s / 3600.0);
-    figure.line("measured", INK, hours.zip(record.series.voltage_v().iter().copied()));
-    for episode in &record.episodes {
-        let fitted = episode.samples.iter().map(|s| (s.time_s / 3600.0, s.fitted_v));
-        figure.line("fitted", ORANGE, fitted);
-    }
+    figure.spans("not logged", GREY, gaps_s.iter().copied().map(hours));
+    figure.spans("excluded", RED, test.record.excluded_s.iter().map(|w| hours((w.start, w.end))));
+    let series = &test.cut.series;
+    let measured = |row: usize| match test.cut.logged[row] {
+        true => (series.time_s()[row] / 3600.0, series.voltage_v()[row]),
+        false => (f64::NAN, f64::NAN),
+    };
+    figure.line("measured", INK, (0..series.rows()).map(measured));
+    figure.line("fitted", ORANGE, fitted(test, gaps_s, |sample| sample.fitted_v));
     figure
-}
-
-/// The record's middle pulse and the start of its relaxation.
-fn one_pulse(record: &RecordFit) -> Option<Figure> {
-    let samples = || record.episodes.iter().flat_map(|episode| &episode.samples);
-    let mut all: Vec<&Step> = pulses(record).collect();
-    if all.iter().any(|step| step.kind == StepKind::Pulse) {
-        all.retain(|step| step.kind == StepKind::Pulse);
-    }
-    let pulse = all.get(all.len() / 2)?;
-    let window = -0.5 * pulse.duration_s..=5.0 * pulse.duration_s;
-    let near: Vec<&Sample> =
-        samples().filter(|s| window.contains(&(s.time_s - pulse.start_s))).collect();
-    let soc = fixed(100.0 * near.first()?.soc, 0);
-    let title = format!("The pulse of {} A at {soc} % SOC", short(pulse.current_a));
-    let mut figure = Figure::new(title, "Time from its start / s", VOLTS);
-    figure.dots("measured", INK, near.iter().map(|s| (s.time_s - pulse.start_s, s.measured_v)));
-    figure.line("fitted", ORANGE, near.iter().map(|s| (s.time_s - pulse.start_s, s.fitted_v)));
-    Some(figure)
 }

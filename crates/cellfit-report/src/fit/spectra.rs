@@ -1,25 +1,26 @@
 //! The campaign's impedance spectra.
 
-use cellfit_fit::characterize::{Campaign, Characterization};
+use cellfit_fit::characterize::{Campaign, Characterization, Sweep, SweepFit};
 
 use crate::color::LOW_TO_HIGH;
 use crate::figure::Figure;
 use crate::page::Page;
-use crate::text::{fixed, significant};
+use crate::text::{fixed, short, significant};
 
-/// Sweeps this close in temperature share a figure.
-const ALIKE_K: f64 = 3.0;
+/// The temperature by which the test of a spectrum is known.
+pub(super) fn label_c((placed, sweep): &(&SweepFit, &Sweep)) -> f64 {
+    super::label_c(sweep.ambient_c, placed.temperature_c)
+}
 
 pub(super) fn section(page: &mut Page, campaign: &Campaign, fit: &Characterization) {
     if campaign.sweeps.is_empty() {
         return;
     }
     let mut sweeps: Vec<_> = fit.sweeps.iter().zip(&campaign.sweeps).collect();
-    sweeps.sort_by(|a, b| b.0.temperature_c.total_cmp(&a.0.temperature_c));
-    let groups = sweeps.chunk_by(|a, b| a.0.temperature_c - b.0.temperature_c < ALIKE_K);
+    sweeps.sort_by(|a, b| label_c(b).total_cmp(&label_c(a)));
+    let groups = sweeps.chunk_by(|a, b| label_c(a) == label_c(b));
     page.section("Impedance spectra").figures(groups.clone().map(|group| {
-        let title =
-            format!("Nyquist plot at {} °C", fixed(group[group.len() / 2].0.temperature_c, 0));
+        let title = format!("Nyquist plot at {} °C", short(label_c(&group[0])));
         let mut figure = Figure::new(title, "Re Z / mΩ", "−Im Z / mΩ").equal_axes();
         for (placed, sweep) in group {
             let points = sweep.spectrum.impedance_ohm().iter().map(|z| (1e3 * z.re, -1e3 * z.im));
@@ -34,6 +35,6 @@ pub(super) fn section(page: &mut Page, campaign: &Campaign, fit: &Characterizati
         [sweep.name.clone(), fixed(sweep.soc, 3), fixed(sweep.temperature_c, 1), r_s, r_surf]
     });
     page.group("What each spectrum gave", |page| {
-        page.table(&["Spectrum", "SOC", "°C", "R_s / mΩ", "R_surf / mΩ"], rows);
+        page.table(&["Spectrum", "SOC", "Cell / °C", "R_s / mΩ", "R_surf / mΩ"], rows);
     });
 }

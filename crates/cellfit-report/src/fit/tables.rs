@@ -1,34 +1,43 @@
 //! The tables as figures, with their intervals and the nodes that measurements reached.
 
-use cellfit_fit::characterize::{Characterization, EpisodeFit, Sample};
+use cellfit_fit::characterize::{EpisodeFit, Sample};
 use cellfit_lab::{extent, median};
 use cellfit_tables::{Table, Tables};
 
-use super::{Temperatures, between, nearest};
+use super::{Temperatures, Test, between, nearest};
 use crate::color::{BLUE, Color, GREY};
 use crate::figure::Figure;
 use crate::page::Page;
-use crate::text::{fixed, short, significant};
+use crate::text::{c_rate, fixed, short, significant};
 
 const SOC: &str = "SOC / %";
 /// The half-width of a 95 % interval in standard errors.
 const Z_95: f64 = 1.96;
+/// The C-rates at which a table may be sliced, the most wanted first.
+const ROUND_RATES: [f64; 9] = [-1.0, -0.5, -2.0, -0.2, -3.0, -0.1, -5.0, 1.0, 0.5];
 
 /// Adds the OCV beside the voltages that long rests reached.
-pub(super) fn open_circuit(page: &mut Page, fit: &Characterization, temperatures: &Temperatures) {
-    let ocv_v = &fit.tables.ocv_v;
+pub(super) fn open_circuit(
+    page: &mut Page,
+    tables: &Tables,
+    tests: &[Test],
+    temperatures: &Temperatures,
+) {
+    let ocv_v = &tables.ocv_v;
     let mild_c = temperatures.mildest();
     let mut curve = Figure::new(format!("OCV at {} °C", short(mild_c)), SOC, "Voltage / V");
     let mut offset = Figure::new("Rested voltage minus OCV", SOC, "Difference / mV")
         .note("A rest that is too short ends below the OCV after a discharge.");
     curve.line("table", BLUE, over_soc(ocv_v, |soc| ocv_v.at(soc, mild_c, 0.0)));
     offset.level("", GREY, 0.0);
-    let mut episodes: Vec<&EpisodeFit> = fit.records.iter().flat_map(|r| &r.episodes).collect();
-    episodes.sort_by(|a, b| a.temperature_c.total_cmp(&b.temperature_c));
+    let mut episodes: Vec<(f64, &EpisodeFit)> = Vec::new();
+    for test in tests {
+        episodes.extend(test.used.episodes.iter().map(|e| (test.label_c(e.temperature_c), e)));
+    }
+    episodes.sort_by(|a, b| a.0.total_cmp(&b.0));
     let mut rested = false;
-    for episode in episodes {
-        let tested = temperatures.0.iter().copied();
-        let shown_c = nearest(tested, episode.temperature_c).unwrap_or(mild_c);
+    for (label_c, episode) in episodes {
+        let shown_c = nearest(temperatures.0.iter().copied(), label_c).unwrap_or(mild_c);
         let (label, color) =
             (format!("rests at {} °C", short(shown_c)), temperatures.color(shown_c));
         let rests = || episode.samples.iter().filter(|sample| sample.relaxed);
@@ -50,22 +59,22 @@ pub(super) fn open_circuit(page: &mut Page, fit: &Characterization, temperatures
         }
         figures.push(shift);
     }
-    if let Some(hysteresis) = &fit.tables.hysteresis {
+    if let Some(hysteresis) = &tables.hysteresis {
         let magnitude = Quantity::unlisted("Hysteresis", "mV", 1e3, &hysteresis.magnitude_v);
-        figures.push(magnitude.against_soc(temperatures, 0.0).y_including(0.0));
+        figures.push(magnitude.against_soc(temperatures, 0.0, 0.0).y_including(0.0));
     }
     page.section("Open-circuit voltage").figures(figures);
 }
 
 /// Adds a summary of the resistances and time constants, and figures of those that vary.
-pub(super) fn circuit(page: &mut Page, tables: &Tables, temperatures: &Temperatures) {
+pub(super) fn resistances(page: &mut Page, tables: &Tables, temperatures: &Temperatures) {
     let named = tables.named();
     let quantities: Vec<Quantity> =
         named.iter().filter_map(|(name, table)| Quantity::named(tables, name, table)).collect();
     page.section("Resistances and time constants");
     page.text(
         "Filled markers are nodes that measurements reached. Hollow ones were filled in from their \
-         neighbours and deserve less trust. Bands are 95 % intervals.",
+         neighbours and deserve less trust. A band is the 95 % interval at the mildest temperature.",
     );
     let headers = ["Table", "Values", "Nodes", "Measured / %", "Typical interval / %"];
     page.table(&headers, quantities.iter().map(Quantity::summary));
@@ -74,8 +83,11 @@ pub(super) fn circuit(page: &mut Page, tables: &Tables, temperatures: &Temperatu
     let (pairs, singles): (Vec<_>, Vec<_>) =
         varying.partition(|quantity| quantity.table.axes().current_a.len() > 1);
     let pairs = pairs.into_iter().flat_map(|quantity| {
-        let current_a = quantity.measured_current_near(-one_c_a);
-        [quantity.against_soc(temperatures, current_a), quantity.against_current(temperatures)]
+        let rate = quantity.measured_round_rate(temperatures, one_c_a);
+        [
+            quantity.against_soc(temperatures, rate, one_c_a),
+            quantity.against_current(temperatures, one_c_a),
+        ]
     });
     let slowest = tables.surface_soc.as_ref().and_then(|surface| surface.modes.first());
     let slowest =
@@ -83,7 +95,7 @@ pub(super) fn circuit(page: &mut Page, tables: &Tables, temperatures: &Temperatu
     let singles = singles.into_iter().chain(slowest.iter().filter(|quantity| quantity.varies()));
     page.figures(pairs.chain(singles.map(|quantity| match quantity.table.axes().soc.len() {
         0 | 1 => quantity.against_temperature(),
-        _ => quantity.against_soc(temperatures, -one_c_a),
+        _ => quantity.against_soc(temperatures, -1.0, one_c_a),
     })));
 }
 
@@ -156,30 +168,28 @@ impl<'a> Quantity<'a> {
         ]
     }
 
-    /// The node of the current axis nearest to `current_a`, among those measured if any are.
-    fn measured_current_near(&self, current_a: f64) -> f64 {
-        let axes = self.table.axes();
-        if axes.current_a.len() < 2 {
-            return current_a;
-        }
-        let reached = axes.nodes().filter(|&node| self.is_measured(node)).map(|node| node[2]);
-        nearest(reached, current_a).unwrap_or(current_a)
+    /// A round C-rate at which the table was measured, or else a discharge of 1C.
+    fn measured_round_rate(&self, temperatures: &Temperatures, one_c_a: f64) -> f64 {
+        let node = |soc, rate: f64| [soc, temperatures.mildest(), rate * one_c_a];
+        let measured =
+            |rate: &f64| soc_nodes(self.table).any(|soc| self.is_measured(node(soc, *rate)));
+        ROUND_RATES.into_iter().find(measured).unwrap_or(ROUND_RATES[0])
     }
 
-    fn against_soc(&self, temperatures: &Temperatures, current_a: f64) -> Figure {
+    fn against_soc(&self, temperatures: &Temperatures, rate: f64, one_c_a: f64) -> Figure {
+        let way = if rate > 0.0 { "charge" } else { "discharge" };
         let title = match self.table.axes().current_a.len() {
             0 | 1 => self.symbol.clone(),
-            _ => format!("{} at {} A", self.symbol, short(current_a)),
+            _ => format!("{} at a {way} of {}", self.symbol, c_rate(rate)),
         };
-        let nodes = soc_nodes(self.table).map(|soc| (100.0 * soc, soc, current_a));
+        let nodes = soc_nodes(self.table).map(|soc| (100.0 * soc, soc, rate * one_c_a));
         self.figure(title, SOC, &self.isotherms(temperatures, &nodes.collect::<Vec<_>>()))
     }
 
-    fn against_current(&self, temperatures: &Temperatures) -> Figure {
-        let soc = nearest(self.table.axes().soc.iter().copied(), 0.5).unwrap_or(0.5);
-        let title = format!("{} at {} % SOC", self.symbol, short(100.0 * soc));
-        let nodes = self.table.axes().current_a.iter().map(|&amps| (amps, soc, amps));
-        self.figure(title, "Current / A", &self.isotherms(temperatures, &nodes.collect::<Vec<_>>()))
+    fn against_current(&self, temperatures: &Temperatures, one_c_a: f64) -> Figure {
+        let nodes = self.table.axes().current_a.iter().map(|&amps| (amps / one_c_a, 0.5, amps));
+        let lines = self.isotherms(temperatures, &nodes.collect::<Vec<_>>());
+        self.figure(format!("{} at 50 % SOC", self.symbol), "C-rate, positive on charge", &lines)
     }
 
     fn against_temperature(&self) -> Figure {
@@ -211,7 +221,12 @@ impl<'a> Quantity<'a> {
         let y_label = format!("{} / {}", self.symbol, self.unit);
         // A wide interval at one node must not flatten every line.
         let mut figure = Figure::new(title, x_label, &y_label).y_within(low / 2.0, high * 2.0);
-        for (_, color, nodes) in lines {
+        // Bands that overlap could not be told apart.
+        let from_room_k =
+            |line: &&Line| line.2.first().map_or(0.0, |(_, [_, t, _])| (t - 25.0).abs());
+        if let Some((_, color, nodes)) =
+            lines.iter().min_by(|a, b| from_room_k(a).total_cmp(&from_room_k(b)))
+        {
             figure.band("", *color, nodes.iter().map(band));
         }
         for (label, color, nodes) in lines {

@@ -5,7 +5,7 @@ use cellfit_fit::thermal::{ThermalFit, Trace};
 use crate::color::{INK, ORANGE};
 use crate::figure::Figure;
 use crate::page::Page;
-use crate::text::{fixed, significant};
+use crate::text::{counted, fixed, significant};
 
 pub(super) fn section(page: &mut Page, fit: &ThermalFit) {
     let thermal = &fit.thermal;
@@ -27,7 +27,7 @@ pub(super) fn section(page: &mut Page, fit: &ThermalFit) {
     let (shown, folded) = fit.records.split_at(fit.records.len().min(2));
     page.figures(shown.iter().map(figure));
     if !folded.is_empty() {
-        page.group(format!("{} more record(s)", folded.len()), |page| {
+        page.group(counted(folded.len(), ["more record", "more records"]), |page| {
             page.figures(folded.iter().map(figure));
         });
     }

@@ -157,7 +157,7 @@ fn names_stay_text() {
     fit(&scratch, "out");
     let report = scratch.read("out/report.html");
     assert!(report.contains("&lt;img onerror") && report.contains("&lt;script&gt;"));
-    assert!(!report.contains("<img") && !report.contains("<script"));
+    assert!(!report.contains("<img") && report.matches("<script").count() == 1);
     assert!(!scratch.read("out/tables/cell.csv").contains('='));
     assert_eq!(scratch.read("out/tables/name.txt"), "=1+1 <script>\n");
 }

@@ -50,11 +50,7 @@ pub(crate) fn marked_line(figure: &mut Figure, label: &str, color: Color, at: &[
 pub fn limits_report(tables: &Tables, limits: &Limits) -> String {
     let grid = Grid(&limits.settings);
     let mut page = Page::new(&tables.cell.name, grid.bounds());
-    if !limits.region_known {
-        page.warnings([
-            "The table file does not say where it was measured, so no value counts as measured.",
-        ]);
-    }
+    page.warnings(limits.warnings());
     let (powers_w, currents_a, milliohms) =
         (powers_w(limits), currents_a(limits), milliohms(limits));
     grid.headlines(&mut page, &powers_w, &milliohms, &limits.rates);
@@ -87,10 +83,6 @@ pub fn limits_report(tables: &Tables, limits: &Limits) -> String {
     page.finish()
 }
 
-fn nearest(values: &[f64], target: f64) -> f64 {
-    crate::fit::nearest(values.iter().copied(), target).unwrap_or(target)
-}
-
 fn doubted(text: String, measured: bool) -> String {
     if measured { text } else { format!("({text})") }
 }
@@ -114,13 +106,8 @@ impl Grid<'_> {
         COLD_TO_HOT.at(temperature_c, extent(self.0.temperatures_c.iter().copied()))
     }
 
-    fn usual_duration_s(&self) -> f64 {
-        nearest(&self.0.durations_s, 10.0)
-    }
-
     fn headlines(&self, page: &mut Page, powers_w: &[Value], milliohms: &[Value], rates: &[Rate]) {
-        let (soc, celsius) = (nearest(&self.0.soc, 0.5), nearest(&self.0.temperatures_c, 25.0));
-        let duration_s = self.usual_duration_s();
+        let Pulse { soc, temperature_c: celsius, duration_s, .. } = self.0.usual();
         let at =
             format!("{} s, {} % SOC, {} °C", short(duration_s), short(100.0 * soc), short(celsius));
         for (what, unit, values, direction) in [
@@ -134,7 +121,7 @@ impl Grid<'_> {
                 page.headline(format!("{what}, {at}"), doubted(text, measured));
             }
         }
-        let usual = nearest(&self.0.c_rates, 1.0);
+        let usual = crate::fit::nearest(self.0.c_rates.iter().copied(), 1.0).unwrap_or(1.0);
         for rate in rates.iter().filter(|r| r.temperature_c == celsius && r.c_rate == usual) {
             let [ah, wh] = [rate.capacity_ah, rate.energy_wh].map(|value| significant(value, 3));
             let label = format!("Discharge at {}, {} °C", c_rate(usual), short(celsius));
@@ -144,7 +131,7 @@ impl Grid<'_> {
 
     /// Shows the figures of the usual duration, and folds the others' away.
     fn each_duration(&self, page: &mut Page, figures: impl Fn(f64) -> Vec<Figure>) {
-        let usual_s = self.usual_duration_s();
+        let usual_s = self.0.usual().duration_s;
         page.figures(figures(usual_s));
         for &duration_s in self.0.durations_s.iter().filter(|&&other_s| other_s != usual_s) {
             page.group(format!("For {} s", short(duration_s)), |page| {

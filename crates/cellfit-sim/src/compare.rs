@@ -106,7 +106,7 @@ pub struct Comparison {
 
 impl Comparison {
     /// Compares labelled table files with the first of them.
-    pub fn new(cells: &[(String, Tables)], reference: Reference) -> Result<Self, Error> {
+    pub fn new(cells: &[(String, &Tables)], reference: Reference) -> Result<Self, Error> {
         let mut comparison = Self { reference, cells: Vec::new(), warnings: Vec::new() };
         for (label, tables) in cells {
             comparison.add(label, tables)?;
@@ -155,9 +155,8 @@ impl Comparison {
 fn figures(tables: &Tables, limits: &Limits, at: Reference) -> (Figures, Vec<&'static str>) {
     let Reference { soc, temperature_c, duration_s } = at;
     let pulse = |direction| Pulse { soc, temperature_c, duration_s, direction };
-    let [discharge, charge] =
-        Direction::BOTH.map(|way| limits.pulses.iter().find(|limit| limit.pulse == pulse(way)));
-    let dcir = limits.resistances.iter().find(|r| r.pulse == pulse(Direction::Discharge));
+    let [discharge, charge] = Direction::BOTH.map(|way| limits.limit(pulse(way)));
+    let dcir = limits.resistance(pulse(Direction::Discharge));
     let rate = limits.rates.iter().find(|r| r.temperature_c == temperature_c && r.c_rate == 1.0);
     let figures = Figures {
         capacity_ah: tables.cell.capacity_ah,

@@ -130,6 +130,31 @@ impl Limits {
             settings: settings.clone(),
         })
     }
+
+    /// The limit of one pulse of the grid.
+    pub fn limit(&self, pulse: Pulse) -> Option<&PulseLimit> {
+        self.pulses.iter().find(|limit| limit.pulse == pulse)
+    }
+
+    /// The DC resistance at one pulse of the grid.
+    pub fn resistance(&self, pulse: Pulse) -> Option<&Resistance> {
+        self.resistances.iter().find(|resistance| resistance.pulse == pulse)
+    }
+
+    /// Reasons to read all the figures with care.
+    pub fn warnings(&self) -> Vec<String> {
+        let none_measured = |way: &Direction| {
+            !self.pulses.iter().any(|limit| limit.measured && limit.pulse.direction == *way)
+        };
+        if !self.region_known {
+            let text = "the table file does not say where it was measured, so no value counts as such";
+            return vec![text.into()];
+        }
+        let warning = |way: Direction| {
+            format!("no test reached any limit on {}: all are extrapolated", way.name())
+        };
+        Direction::BOTH.into_iter().filter(none_measured).map(warning).collect()
+    }
 }
 
 /// One cell on a virtual tester.

@@ -2,10 +2,10 @@
 
 use std::ops::RangeInclusive;
 
-use cellfit_tables::{Axes, Tables};
+use cellfit_tables::{Axes, Bracket, Tables};
 use serde::Serialize;
 
-use super::MeasuredRegion;
+use super::{Direction, MeasuredRegion, Pulse};
 
 const ROOM_C: f64 = 25.0;
 const MOST_VALUES: usize = 201;
@@ -47,6 +47,19 @@ pub struct Settings {
 }
 
 impl Settings {
+    /// The discharge on this grid that is nearest to 10 s from half charge at 25 °C.
+    pub fn usual(&self) -> Pulse {
+        let nearest = |values: &[f64], wanted: f64| {
+            values.get(Bracket::find(values, wanted).nearest()).copied().unwrap_or(wanted)
+        };
+        Pulse {
+            soc: nearest(&self.soc, 0.5),
+            temperature_c: nearest(&self.temperatures_c, ROOM_C),
+            duration_s: nearest(&self.durations_s, 10.0),
+            direction: Direction::Discharge,
+        }
+    }
+
     /// These settings with their defaults for `tables` filled in, and their lists ascending.
     pub(crate) fn completed(&self, tables: &Tables) -> Result<Self, Error> {
         self.validate()?;

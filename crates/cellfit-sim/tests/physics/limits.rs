@@ -83,7 +83,7 @@ fn a_comparison_finds_the_changes_that_were_made() {
     let mut aged = linear();
     (aged.cell.capacity_ah, aged.r_s_ohm) = (1.6, 0.03.into());
     aged.ocv_v = aged.ocv_v.map(|volts| volts - 0.01);
-    let cells = [("new".into(), linear()), ("aged".into(), aged)];
+    let cells = [("new".into(), &linear()), ("aged".into(), &aged)];
     let aged = &Comparison::new(&cells, Reference::default()).unwrap().cells[1];
     let added_ohm = 0.01 + 10.0 / 5760.0 - 10.0 / 7200.0;
     near(aged.difference_percent.capacity_ah, -20.0, 1e-9);

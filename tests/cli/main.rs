@@ -5,6 +5,7 @@ mod export;
 mod fit;
 mod ird;
 mod library;
+mod numbers;
 mod pack;
 mod reading;
 mod simulate;

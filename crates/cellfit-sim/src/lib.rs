@@ -30,9 +30,9 @@ pub mod protocol;
 mod root;
 mod runner;
 mod thermal;
+mod totals;
 #[doc(hidden)]
 pub mod vector;
-mod totals;
 mod warning;
 
 pub use cell::Cell;

@@ -64,6 +64,9 @@ pub enum ErrorKind {
     /// A cell or pack could not be simulated.
     #[error(transparent)]
     Simulation(#[from] cellfit_sim::Error),
+    /// A protocol could not be run to its end.
+    #[error(transparent)]
+    Protocol(#[from] cellfit_sim::protocol::Error),
     /// An export failed.
     #[error(transparent)]
     Export(#[from] cellfit_export::Error),

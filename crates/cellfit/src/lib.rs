@@ -28,6 +28,7 @@
 
 mod campaign;
 mod distributions;
+mod duty;
 mod error;
 mod exporting;
 mod files;
@@ -47,10 +48,13 @@ pub use cellfit_ingest::{ReadOptions, Source};
 pub use cellfit_sim::ModelKind;
 pub use cellfit_tables::Tables;
 
+pub use campaign::Exclusion;
 pub use distributions::DistributionOptions;
+pub use duty::Duty;
 pub use error::{Error, ErrorKind, Result};
 pub use files::TableFile;
 pub use frame::{Frame, Values};
+pub use jobs::compare::{CompareOptions, CompareResult, compare};
 pub use jobs::demo::demo;
 pub use jobs::eis::{EisOptions, EisResult, eis};
 pub use jobs::export::{ExportResult, export};
@@ -59,9 +63,10 @@ pub use jobs::import::{ImportOptions, ImportResult, import};
 pub use jobs::init::{InitResult, init};
 pub use jobs::inspect::{InspectOptions, InspectResult, inspect};
 pub use jobs::ird::{DischargeChoice, IrdOptions, IrdResult, ird};
+pub use jobs::limits::{LimitsOptions, LimitsResult, limits};
 pub use jobs::pack::{PackFile, PackMethod, PackOptions, PackResult, PackSummary, pack};
 pub use jobs::read::{ReadResult, read};
-pub use jobs::simulate::{SimulateOptions, SimulateResult, simulate};
+pub use jobs::simulate::{SimulateOptions, SimulateResult, SimulateSummary, simulate};
 pub use jobs::track::{TrackOptions, TrackResult, track};
 pub use jobs::validate::{ValidateOptions, ValidateResult, validate};
 pub use manifest::{Kind, Manifest, Test, expand_pattern};

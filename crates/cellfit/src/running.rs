@@ -8,7 +8,7 @@ use cellfit_sim::Demand;
 use serde::Deserialize;
 
 use crate::error::ensure;
-use crate::{Result, files, options};
+use crate::{Duty, Result, files, options};
 
 /// `--max-step` may not make more rows than this.
 const MOST_ROWS: f64 = 5e7;
@@ -26,7 +26,8 @@ pub struct RunOptions {
     pub ambient_c: Option<f64>,
     /// Ends with the first row that passes a voltage or SOC limit, or lacks the power asked for.
     pub stop_at_limits: bool,
-    /// Cuts longer rows into equal steps, each of which is a row of the result.
+    /// Cuts longer rows into equal steps, each of which is a row of the result. In a protocol it is
+    /// the time between rows.
     #[serde(alias = "max_step")]
     pub max_step_s: Option<f64>,
     /// Writes the results to this place while they are made, in bounded memory. The result then
@@ -54,6 +55,8 @@ pub(crate) struct Row {
     pub temperature_c: Option<f64>,
     /// False for load that was put back in a logging gap, which is run but not written.
     pub logged: bool,
+    /// In a protocol, the numbers of its step and its cycle.
+    pub counts: Option<[f64; 2]>,
 }
 
 /// A profile as it is run: with its logging gaps bridged, and the cell's temperature chosen.
@@ -118,7 +121,13 @@ impl Steps {
             (0..parts as usize).rev().map(move |left| {
                 let at = |of: &[f64]| of[row] - (of[row] - of[before]) * left as f64 / parts;
                 let temperature_c = profile.temperature_c().map(at);
-                Row { time_s: at(time_s), demand: demand(value), temperature_c, logged }
+                Row {
+                    time_s: at(time_s),
+                    demand: demand(value),
+                    temperature_c,
+                    logged,
+                    counts: None,
+                }
             })
         }))
     }
@@ -139,10 +148,10 @@ impl Steps {
 }
 
 /// Refuses results that have left the range of numbers.
-pub(crate) fn ensure_finite(values: &[f64], profile: &Source, time_s: f64) -> Result<()> {
+pub(crate) fn ensure_finite(values: &[f64], duty: &Duty, time_s: f64) -> Result<()> {
     ensure!(
         values.iter().all(|value| value.is_finite()),
-        "{profile}: at {time_s} s the results overflow; check the units of time and load"
+        "{duty}: at {time_s} s the results overflow; check the units of time and load"
     );
     Ok(())
 }

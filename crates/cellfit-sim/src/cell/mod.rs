@@ -46,7 +46,7 @@ pub(crate) struct Scale {
 }
 
 impl Scale {
-    const NONE: Self = Self { capacity: 1.0, resistance: 1.0 };
+    pub(crate) const NONE: Self = Self { capacity: 1.0, resistance: 1.0 };
 }
 
 /// A cell's tables, arranged to be read together.

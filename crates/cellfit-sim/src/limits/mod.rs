@@ -32,6 +32,7 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use crate::Cell;
+use crate::cell::Scale;
 pub use pulse::{Pulse, PulseLimit, Resistance};
 pub use rate::Rate;
 use region::MeasuredRegion;
@@ -147,7 +148,8 @@ impl Limits {
             !self.pulses.iter().any(|limit| limit.measured && limit.pulse.direction == *way)
         };
         if !self.region_known {
-            let text = "the table file does not say where it was measured, so no value counts as such";
+            let text =
+                "the table file does not say where it was measured, so no value counts as such";
             return vec![text.into()];
         }
         let warning = |way: Direction| {
@@ -173,7 +175,7 @@ impl<'a> Bench<'a> {
     }
 
     fn rested(&self, soc: f64) -> Cell<'a> {
-        self.template.sibling(soc, 1.0, 1.0)
+        self.template.sibling(soc, Scale::NONE)
     }
 
     /// How far a voltage is within the limit that a current in `direction` drives it towards.

@@ -34,6 +34,7 @@ fn reach_v(tangents: &[Tangent], current_a: &[f64]) -> f64 {
     reaches.fold(0.0, |most, reach_v| if reach_v > most { reach_v } else { most })
 }
 
+#[derive(Clone)]
 pub(super) struct Full<'a> {
     cells: Vec<Cell<'a>>,
     tangents: Vec<Tangent>,

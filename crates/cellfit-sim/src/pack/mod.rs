@@ -34,6 +34,7 @@ pub use reduced::Departure;
 pub use sensors::{Field, Ratios};
 pub use spread::Spread;
 
+use crate::protocol::Preview;
 use crate::thermal::{Body, entropic_w};
 use crate::{Demand, Equivalent, Error};
 use full::Full;
@@ -99,12 +100,14 @@ struct Solved {
     settled: bool,
 }
 
+#[derive(Clone)]
 enum Bank<'a> {
     Full(Full<'a>),
     Reduced(Box<Reduced<'a>>),
 }
 
 /// A pack with its state.
+#[derive(Clone)]
 pub struct Pack<'a> {
     bank: Bank<'a>,
     network: Network,
@@ -187,6 +190,15 @@ impl<'a> Pack<'a> {
         let voltage_v = pack.voltage_v(current_a);
         let unmet_w = demand.unmet_w(current_a * voltage_v);
         Terminals { time_s, current_a, voltage_v, unmet_w, settled }
+    }
+
+    /// What [`step`](Self::step) would lead to. The pack does not advance.
+    pub fn preview(&self, time_s: f64, demand: Demand) -> Preview {
+        let mut ahead = self.clone();
+        let Terminals { current_a, voltage_v, .. } = ahead.step(time_s, demand);
+        let [lowest_soc, highest_soc] = range(&ahead.cells.soc);
+        let [lowest_cell_v, highest_cell_v] = range(&ahead.cells.voltage_v);
+        Preview { current_a, voltage_v, lowest_soc, highest_soc, lowest_cell_v, highest_cell_v }
     }
 
     fn warm(&mut self, dt_s: f64) {

@@ -1,7 +1,9 @@
 //! A manifest's measurements: each held once, known by its content, and in an order that does not
 //! depend on the manifest's.
 
+mod exclusions;
 mod identity;
+mod ocv;
 mod read;
 
 use cellfit_fit::Progress;
@@ -12,7 +14,9 @@ use cellfit_tables::CellInfo;
 use crate::Result;
 use crate::error::bail;
 use crate::manifest::{Kind, Manifest, Test};
+pub use exclusions::Exclusion;
 use identity::{Content, shared_rows};
+pub use ocv::read as read_ocv;
 
 /// A record or a spectrum, with what the manifest says of it.
 pub struct Measured<'a, T = Series> {
@@ -76,9 +80,11 @@ impl<'a> Campaign<'a> {
     }
 
     /// Moves out what the main fit may see.
-    pub fn take_fitted(&mut self, cell: &CellInfo) -> characterize::Campaign {
+    pub fn take_fitted(&mut self, cell: &CellInfo) -> Result<characterize::Campaign> {
         let mut fitted = characterize::Campaign::new(cell.clone());
-        for Measured { name, data, test, initial_soc, .. } in self.records.drain(..) {
+        for measured in self.records.drain(..) {
+            let excluded_s = exclusions::of(&measured)?;
+            let Measured { name, data, test, initial_soc, .. } = measured;
             let kind = match test.kind {
                 Kind::Pulse => characterize::Kind::Pulse,
                 Kind::Ocv => characterize::Kind::Ocv,
@@ -87,6 +93,7 @@ impl<'a> Campaign<'a> {
             };
             let mut record = characterize::Record::new(name, kind, data);
             (record.ambient_c, record.initial_soc) = (test.ambient_c, initial_soc);
+            record.excluded_s = excluded_s;
             fitted.records.push(record);
         }
         for Measured { name, data, test, initial_soc, .. } in self.spectra.drain(..) {
@@ -94,7 +101,7 @@ impl<'a> Campaign<'a> {
             (sweep.ambient_c, sweep.soc) = (test.ambient_c, initial_soc);
             fitted.sweeps.push(sweep);
         }
-        fitted
+        Ok(fitted)
     }
 }
 

@@ -5,7 +5,7 @@ use cellfit_ingest::{Reading, Source};
 use cellfit_lab::Spectrum;
 use rayon::prelude::*;
 
-use super::{Campaign, Measured};
+use super::{Campaign, Measured, exclusions};
 use crate::Result;
 use crate::error::{Context, bail, ensure_wanted};
 use crate::manifest::{Kind, Manifest, Names, Test};
@@ -41,6 +41,7 @@ pub fn all<'a>(
     let mut campaign = Campaign::default();
     for (test, part) in manifest.tests.iter().zip(parts) {
         let Contents { records, spectra, left_out } = part?;
+        exclusions::check(test, &records).context(&test.place)?;
         warnings.extend(left_out);
         campaign.spectra.extend(spectra);
         match test.kind {

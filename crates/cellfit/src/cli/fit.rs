@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use cellfit::{FitOptions, Manifest};
+use cellfit::{FitOptions, Manifest, Outcome};
 use cellfit_fit::characterize::Feature;
 use serde::Deserialize;
 use serde::de::{IntoDeserializer, value};
@@ -23,7 +23,7 @@ const EXAMPLES: &str = "Examples:
 pub struct Args {
     /// The manifest, which lists the cell's ratings and its tests
     manifest: PathBuf,
-    /// The folder for tables.json, tables/*.csv, summary.json and report.html
+    /// The folder for tables.json, tables/*.csv, pulses.csv, summary.json and report.html
     #[arg(short, long, value_name = "DIR")]
     output: PathBuf,
     #[command(flatten)]
@@ -81,5 +81,9 @@ pub fn run(args: Args) -> Result<()> {
     let mut manifest = Manifest::read(&args.manifest)?;
     args.overrides.options().apply(&mut manifest.settings);
     let result = cellfit::fit(&manifest, &terminal::progress())?;
-    terminal::deliver(&result, Some(&args.output))
+    let notices = result.write(&args.output)?;
+    terminal::print(&result)?;
+    result.warnings().iter().for_each(terminal::warn);
+    notices.iter().for_each(terminal::note);
+    terminal::point_to_report(&args.output)
 }

@@ -1,5 +1,6 @@
 //! The command line: flags in, text out. The Python package's `cellfit` command is this module too.
 
+mod compare;
 mod completions;
 mod convert;
 mod demo;
@@ -11,6 +12,7 @@ mod import;
 mod init;
 mod inspect;
 mod ird;
+mod limits;
 mod pack;
 mod reading;
 mod running;
@@ -44,6 +46,8 @@ enum Command {
     Fit(fit::Args),
     Simulate(simulate::Args),
     Validate(validate::Args),
+    Limits(limits::Args),
+    Compare(compare::Args),
     Eis(eis::Args),
     Ird(ird::Args),
     Track(track::Args),
@@ -63,6 +67,8 @@ impl Command {
             Self::Fit(args) => fit::run(args),
             Self::Simulate(args) => simulate::run(args),
             Self::Validate(args) => validate::run(args),
+            Self::Limits(args) => limits::run(args),
+            Self::Compare(args) => compare::run(args),
             Self::Eis(args) => eis::run(args),
             Self::Ird(args) => ird::run(args),
             Self::Track(args) => track::run(args),

@@ -8,24 +8,26 @@ use cellfit_ingest::TableFormat;
 use cellfit_sim::pack::Rule;
 
 use super::reading::ReadArgs;
-use super::running::{StepArgs, TemperatureArgs};
+use super::running::{ProtocolArgs, StepArgs, TemperatureArgs};
 use super::terminal;
 
 const EXAMPLES: &str = "Examples:
   cellfit pack pack.toml drive.csv -o out
+  cellfit pack pack.toml -o out --step \"Discharge at 2C until 3 V in any cell\"
   cellfit pack pack.toml mission.csv -o out --method compare
   cellfit pack pack.toml drive.csv -o out --ambient 10 --format parquet --cells-every 60
 
 `cellfit demo` writes an example to fits/demo-vtol.";
 
-/// Run a pack of unequal cells through a current or power profile
+/// Run a pack of unequal cells through a current or power profile, or a protocol
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
     /// The pack's wiring and cells, as TOML
     pack: PathBuf,
     /// Time with the pack's current or power, positive on charge
-    profile: PathBuf,
+    #[arg(required_unless_present = "step")]
+    profile: Option<PathBuf>,
     /// The folder for pack.csv, cells.csv, summary.json and report.html
     #[arg(short, long, value_name = "DIR")]
     output: PathBuf,
@@ -43,6 +45,8 @@ pub struct Args {
     cells_every: usize,
     #[command(flatten)]
     given: TemperatureArgs,
+    #[command(flatten)]
+    protocol: ProtocolArgs,
     #[command(flatten)]
     steps: StepArgs,
     #[command(flatten)]
@@ -82,8 +86,8 @@ pub fn run(args: Args) -> Result<()> {
     options.cells_every = args.cells_every;
     options.run = args.steps.options(&args.given, &args.output);
     options.read = args.read.options();
-    let (file, profile) = (PackFile::read(&args.pack)?, args.profile.into());
-    let result = cellfit::pack(&file, &profile, &options, &terminal::progress())?;
+    let (duty, file) = (args.protocol.duty(args.profile)?, PackFile::read(&args.pack)?);
+    let result = cellfit::pack(&file, duty, &options, &terminal::progress())?;
     result.warnings().iter().for_each(terminal::warn);
     terminal::print(&result)?;
     terminal::point_to_report(&args.output)

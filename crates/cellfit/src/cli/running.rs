@@ -1,8 +1,8 @@
 //! The flags that the commands which run a model share.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use cellfit::{ModelKind, RunOptions};
+use cellfit::{Duty, ModelKind, RunOptions};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 /// Parses a model's name.
@@ -24,13 +24,34 @@ pub struct TemperatureArgs {
     pub ambient: Option<f64>,
 }
 
+/// Flags that give a protocol in place of a profile.
+#[derive(clap::Args)]
+pub struct ProtocolArgs {
+    /// A step in place of a profile, such as "Charge at C/2 until 4.2 V", "Hold at 4.2 V until
+    /// C/50", "Discharge at 5 W for 1 hour or until 3 V" or "Rest for 10 minutes"; give one for each
+    #[arg(long, value_name = "SENTENCE", conflicts_with = "profile")]
+    step: Vec<String>,
+    /// Run all the steps so many times
+    #[arg(long, value_name = "N", requires = "step", conflicts_with = "profile")]
+    repeat: Option<usize>,
+}
+
+impl ProtocolArgs {
+    pub fn duty(&self, profile: Option<PathBuf>) -> cellfit::Result<Duty> {
+        match profile {
+            Some(path) => Ok(Duty::Profile(path.into())),
+            None => Duty::steps(&self.step, self.repeat.unwrap_or(1)),
+        }
+    }
+}
+
 /// Flags that say how to go through a profile.
 #[derive(clap::Args)]
 pub struct StepArgs {
     /// End with the first row that passes a voltage or SOC limit, or lacks the power asked for
     #[arg(long)]
     stop_at_limits: bool,
-    /// Cut longer rows into equal steps, each of which is written
+    /// Cut longer rows into equal steps, each of which is written; with --step, the time between rows
     #[arg(long, value_name = "SECONDS")]
     max_step: Option<f64>,
 }

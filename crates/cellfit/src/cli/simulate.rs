@@ -6,23 +6,26 @@ use anyhow::Result;
 use cellfit::{ModelKind, Outcome, SimulateOptions, TableFile};
 
 use super::reading::ReadArgs;
-use super::running::{self, StepArgs, TemperatureArgs};
+use super::running::{self, ProtocolArgs, StepArgs, TemperatureArgs};
 use super::terminal;
 
 const EXAMPLES: &str = "Examples:
   cellfit simulate out/tables.json drive.csv -o simulated.csv --soc 0.9
+  cellfit simulate out/tables.json -o cccv.csv --soc 0.2 \\
+      --step \"Charge at C/2 until 4.2 V\" --step \"Hold at 4.2 V until C/50\"
   cellfit simulate out/tables.json power.csv -o simulated.parquet --ambient -10 --stop-at-limits
   cellfit simulate out/tables.json drive.csv -o simple.csv --model datasheet
   cellfit simulate aged/tables.json discharge.csv -o bunches.csv --model multibunch --per-bunch";
 
-/// Run a cell through a current or power profile
+/// Run a cell through a current or power profile, or a protocol
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
     /// The table file
     tables: PathBuf,
     /// Time with current or power, positive on charge, and perhaps the cell's temperature
-    profile: PathBuf,
+    #[arg(required_unless_present = "step")]
+    profile: Option<PathBuf>,
     /// The result, with a row for each of the profile's: CSV, or Parquet if named .parquet
     #[arg(short, long, value_name = "FILE")]
     output: PathBuf,
@@ -42,6 +45,8 @@ pub struct Args {
     #[arg(requires = "ambient", conflicts_with = "temperature")]
     initial_temperature: Option<f64>,
     #[command(flatten)]
+    protocol: ProtocolArgs,
+    #[command(flatten)]
     steps: StepArgs,
     #[command(flatten)]
     read: ReadArgs,
@@ -53,9 +58,9 @@ pub fn run(args: Args) -> Result<()> {
     options.initial_temperature_c = args.initial_temperature;
     options.run = args.steps.options(&args.given, &args.output);
     options.read = args.read.options();
-    let (tables, profile) = (TableFile::load(args.tables)?, args.profile.into());
-    let result = cellfit::simulate(&tables, &profile, &options, &terminal::progress())?;
+    let (duty, tables) = (args.protocol.duty(args.profile)?, TableFile::load(args.tables)?);
+    let result = cellfit::simulate(&tables, duty, &options, &terminal::progress())?;
     result.warnings().iter().for_each(terminal::warn);
-    result.to_string().lines().for_each(terminal::note);
-    Ok(())
+    result.notes().iter().for_each(terminal::note);
+    terminal::print(&result)
 }

@@ -1,5 +1,6 @@
 //! The jobs, one module each: its options, its function, and its result with files and text.
 
+pub mod compare;
 pub mod demo;
 pub mod eis;
 pub mod export;
@@ -8,6 +9,7 @@ pub mod import;
 pub mod init;
 pub mod inspect;
 pub mod ird;
+pub mod limits;
 pub mod pack;
 pub mod read;
 pub mod simulate;

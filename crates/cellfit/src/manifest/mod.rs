@@ -13,9 +13,9 @@ use serde::{Deserialize, Serialize};
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use crate::Result;
 use crate::error::bail;
 use crate::toml_file::TomlFile;
+use crate::{Exclusion, Result};
 pub use exports::Export;
 pub use patterns::{Names, expand_pattern, resolved};
 
@@ -30,6 +30,8 @@ pub struct Manifest {
     pub cell: CellInfo,
     /// The tests, in any order.
     pub tests: Vec<Test>,
+    /// An OCV table for the fit to keep.
+    pub ocv_file: Option<Source>,
     /// The `[fit]` section.
     pub settings: Settings,
     pub(crate) exports: Vec<Export>,
@@ -80,6 +82,8 @@ pub struct Test {
     pub initial_soc: Vec<f64>,
     /// Whether the files are consecutive parts of one record.
     pub join: bool,
+    /// Pulses and stretches whose voltage is not fitted.
+    pub exclude: Vec<Exclusion>,
     /// How to read the files.
     #[serde(flatten)]
     pub reading: ReadOptions,
@@ -104,6 +108,7 @@ struct CellKeys {
     nominal_voltage_v: f64,
     voltage_min_v: f64,
     voltage_max_v: f64,
+    ocv_file: Option<Spanned<String>>,
 }
 
 /// The keys of a test that are not about reading.
@@ -115,9 +120,11 @@ struct TestKeys {
     initial_soc: Option<Spanned<Several<f64>>>,
     #[serde(default)]
     join: bool,
+    #[serde(default)]
+    exclude: Vec<Exclusion>,
 }
 
-const TEST_KEYS: [&str; 5] = ["kind", "files", "ambient_c", "initial_soc", "join"];
+const TEST_KEYS: [&str; 6] = ["kind", "files", "ambient_c", "initial_soc", "join", "exclude"];
 
 #[derive(Deserialize)]
 #[serde(untagged, expecting = "expected one value or a list: text for files, numbers for SOC")]
@@ -182,6 +189,10 @@ impl Manifest {
         let cell =
             CellInfo::new(keys.name, keys.nominal_capacity_ah, keys.nominal_voltage_v, limits_v);
         cell.validate().map_err(|error| file.fault(span, error))?;
+        let only = |given: Spanned<String>| {
+            finder.only(given.get_ref()).map_err(|error| file.fault(given.span(), error))
+        };
+        let ocv_file = keys.ocv_file.map(only).transpose()?;
 
         let Some(tests) = tests else {
             bail!("{source} has no test; add a [[test]] with a kind and files");
@@ -196,6 +207,7 @@ impl Manifest {
         Ok(Self {
             cell,
             tests: entries.iter().map(test).collect::<Result<_>>()?,
+            ocv_file,
             settings,
             exports,
             source,
@@ -210,6 +222,13 @@ struct Finder<'a> {
 }
 
 impl Finder<'_> {
+    fn only(&self, pattern: &str) -> Result<Source> {
+        match &self.find(pattern)?[..] {
+            [only] => Ok(only.clone()),
+            all => bail!("`{pattern}` matches {} files; name one", all.len()),
+        }
+    }
+
     fn find(&self, pattern: &str) -> Result<Vec<Source>> {
         match self.data.iter().find(|source| source.path() == pattern) {
             Some(source) => Ok(vec![source.clone()]),
@@ -229,7 +248,7 @@ impl Test {
     fn parse(file: &TomlFile, finder: &Finder, span: Range<usize>, table: DeTable) -> Result<Self> {
         let [own, rest] = split(span.clone(), table, &TEST_KEYS);
         let reading = file.parse(rest, &TEST_KEYS)?;
-        let TestKeys { kind, files: listed, ambient_c, initial_soc, join } =
+        let TestKeys { kind, files: listed, ambient_c, initial_soc, join, exclude } =
             file.parse(own, &[])?;
 
         if let Some(given) = ambient_c.as_ref().filter(|given| !AMBIENT_C.contains(given.get_ref()))
@@ -258,6 +277,15 @@ impl Test {
             return Err(file.fault(listed.span(), "`files` is empty; name a file or a pattern"));
         }
         let (ambient_c, place) = (ambient_c.map(Spanned::into_inner), file.place(&span));
-        Ok(Self { kind, files, ambient_c, initial_soc: socs.to_vec(), join, reading, place })
+        Ok(Self {
+            kind,
+            files,
+            ambient_c,
+            initial_soc: socs.to_vec(),
+            join,
+            exclude,
+            reading,
+            place,
+        })
     }
 }

@@ -84,6 +84,7 @@ struct Columns<'c> {
 }
 
 /// Every cell's share of some sum: its value without current, and its gain for each ampere.
+#[derive(Clone)]
 struct Lines {
     value: Vec<f64>,
     gain: Vec<f64>,
@@ -126,6 +127,7 @@ fn usable_shares<'a>(members: &[Member<'a>]) -> Vec<(CachedTable<'a>, f64)> {
     members.iter().map(share).collect()
 }
 
+#[derive(Clone)]
 pub(super) struct Estimates<'a> {
     base: &'a Tables,
     /// Cold, middle and hot; none under the linear rule.

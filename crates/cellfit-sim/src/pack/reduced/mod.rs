@@ -26,12 +26,14 @@ use estimate::Estimates;
 const SHORT_S: f64 = 5.0;
 
 /// Where a cell that is simulated in detail is.
+#[derive(Clone)]
 struct Representative {
     index: usize,
     group: usize,
     branch: usize,
 }
 
+#[derive(Clone)]
 pub(super) struct Reduced<'a> {
     estimates: Estimates<'a>,
     representatives: Vec<Representative>,

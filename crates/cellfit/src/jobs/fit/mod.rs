@@ -2,6 +2,7 @@
 
 mod exports;
 mod provenance;
+mod pulses;
 mod results;
 mod summary;
 mod thermal;
@@ -15,7 +16,7 @@ use cellfit_tables::Tables;
 use rayon::prelude::*;
 use serde::Deserialize;
 
-use crate::campaign::{Campaign, Measured};
+use crate::campaign::{Campaign, Measured, read_ocv};
 use crate::error::{Context, ensure_wanted, gathering};
 use crate::{Manifest, Result, TableFile, files, options};
 
@@ -87,7 +88,10 @@ pub struct FitResult {
 pub fn fit(manifest: &Manifest, progress: &Progress) -> Result<FitResult> {
     gathering(|warnings| {
         let mut loaded = Campaign::load(manifest, progress, warnings)?;
-        let campaign = loaded.take_fitted(&manifest.cell);
+        let mut campaign = loaded.take_fitted(&manifest.cell)?;
+        let own_ocv =
+            manifest.ocv_file.as_ref().map(|file| read_ocv(file, &manifest.cell, warnings));
+        campaign.ocv_v = own_ocv.transpose()?;
         let fitted = characterize::fit(&campaign, &manifest.settings, progress);
         ensure_wanted(progress)?;
         let mut fit = fitted.with_context(|| format!("cannot fit {}", manifest.source))?;
@@ -104,7 +108,9 @@ pub fn fit(manifest: &Manifest, progress: &Progress) -> Result<FitResult> {
         let exports = exports::make(&manifest.exports, &tables, plain.as_ref(), progress)?;
         let mut warnings = [fit.warnings.clone(), summary::cautions(&validations)].concat();
         warnings.extend(exports.iter().flat_map(|done| done.export.warnings.clone()));
-        let inputs = files::real_paths(manifest.sources().chain([&manifest.source]));
+        let inputs = files::real_paths(
+            manifest.sources().chain(&manifest.ocv_file).chain([&manifest.source]),
+        );
         Ok(FitResult { tables, plain, fit, validations, campaign, exports, warnings, inputs })
     })
 }

@@ -24,6 +24,9 @@ pub fn of(manifest: &Manifest) -> Result<Provenance> {
             provenance.inputs.push(files::input(source, &names.of(source), &test.kind.name())?);
         }
     }
+    if let Some(source) = &manifest.ocv_file {
+        provenance.inputs.push(files::input(source, &files::file_name(source.path()), "ocv_file")?);
+    }
     Ok(provenance)
 }
 

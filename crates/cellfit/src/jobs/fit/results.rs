@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::FitResult;
 use super::summary::Summary;
 use crate::outputs::Outputs;
-use crate::{Outcome, Result, TableFile, exporting, sheets};
+use crate::{Frame, Outcome, Result, TableFile, exporting, sheets};
 
 pub const TABLES: &str = "tables.json";
 pub const PLAIN: &str = "tables-plain.json";
@@ -16,6 +16,10 @@ const SHEETS: &str = "tables";
 impl Outcome for FitResult {
     fn warnings(&self) -> &[String] {
         &self.warnings
+    }
+
+    fn frames(&self) -> Vec<Frame<'_>> {
+        vec![super::pulses::frame(&self.campaign, &self.fit)]
     }
 
     fn summary(&self) -> Option<Value> {

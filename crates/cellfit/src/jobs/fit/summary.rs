@@ -2,7 +2,8 @@
 
 use std::fmt;
 
-use cellfit_fit::characterize::{Characterization, Choice, RecordFit, Solve, SweepFit, Verdict};
+use cellfit_fit::assessment::Assessment;
+use cellfit_fit::characterize::{Characterization, Choice, RecordFit, Solve, SweepFit};
 use cellfit_fit::thermal::ThermalFit;
 use cellfit_fit::validation::{Group, Validation, by_temperature};
 use cellfit_lab::extent;
@@ -15,8 +16,8 @@ use crate::exporting;
 /// The content of `summary.json`.
 #[derive(Serialize)]
 pub struct Summary<'a> {
+    verdict: Assessment,
     cell: &'a CellInfo,
-    verdict: &'a Verdict,
     warnings: &'a [String],
     validation_by_temperature: Vec<Group>,
     validation: &'a [Validation],
@@ -31,7 +32,7 @@ impl<'a> Summary<'a> {
     pub fn new(fit: &'a Characterization, validation: &'a [Validation]) -> Self {
         Self {
             cell: &fit.tables.cell,
-            verdict: &fit.verdict,
+            verdict: Assessment::new(fit, validation),
             warnings: &fit.warnings,
             validation_by_temperature: by_temperature(validation),
             validation,
@@ -59,15 +60,16 @@ pub fn cautions(validations: &[Validation]) -> Vec<String> {
 
 impl fmt::Display for FitResult {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str(&text(&self.fit, &self.validations))?;
         for done in &self.exports {
-            writeln!(
+            write!(
                 formatter,
-                "Exported to {}\n{}",
+                "\nExported to {}\n{}",
                 done.folder,
                 exporting::losses(&done.export)
             )?;
         }
-        formatter.write_str(&text(&self.fit, &self.validations))
+        Ok(())
     }
 }
 
@@ -76,10 +78,15 @@ fn text(fit: &Characterization, validations: &[Validation]) -> String {
     let episodes = fit.records.iter().flat_map(|record| &record.episodes);
     let [_, most] = extent(episodes.map(|episode| 1e3 * episode.rms_error_v));
     let (records, spectra) = (fit.records.len(), fit.sweeps.len());
-    let mut lines = vec![
-        format!("{name}: {capacity_ah:.3} Ah"),
-        format!("Time records: {records}; spectra: {spectra}; worst record: {most:.1} mV RMS"),
-    ];
+    let assessment = Assessment::new(fit, validations);
+    let mut lines = vec![format!("{name}: {capacity_ah:.3} Ah"), assessment.title().into()];
+    lines.extend(assessment.findings().iter().map(|finding| format!("  {finding}")));
+    let next_steps = &assessment.verdict.next_steps;
+    lines.extend((!next_steps.is_empty()).then(|| "Next steps:".into()));
+    lines.extend((1..).zip(next_steps).map(|(rank, step)| format!("  {rank}. {step}")));
+    lines.push(format!(
+        "\nTime records: {records}; spectra: {spectra}; worst record: {most:.1} mV RMS"
+    ));
     let kept: Vec<_> = fit.choices.iter().filter(|c| c.kept).map(|c| c.feature.name()).collect();
     if !kept.is_empty() {
         lines.push(format!("Refinements kept: {}", kept.join(", ")));

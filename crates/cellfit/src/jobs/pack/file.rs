@@ -140,8 +140,7 @@ impl PackFile {
     pub(super) fn design(
         &self,
         options: &RunOptions,
-        profile: &Profile,
-        profile_source: &Source,
+        profile: Option<(&Profile, &Source)>,
     ) -> Result<(Design<'_>, Temperatures)> {
         let Keys { tables, topology, series, parallel, cells, .. } = &self.keys;
         let mut design = Design::new(&self.tables[tables], *topology, *series, *parallel)
@@ -165,9 +164,12 @@ impl PackFile {
                 Temperatures::Own
             }
             (None, None, Some(keys)) => {
-                let source =
-                    keys.get_ref().file.as_ref().map_or(profile_source.clone(), |f| self.beside(f));
-                let sensors = self.sensors(keys.get_ref(), stated, &source, profile);
+                let own = keys.get_ref().file.as_ref().map(|file| self.beside(file));
+                let Some(source) = own.or(profile.map(|(_, source)| source.clone())) else {
+                    let cause = "a protocol holds no readings; give `file`, or --temperature";
+                    return Err(self.toml.fault(keys.span(), cause));
+                };
+                let sensors = self.sensors(keys.get_ref(), stated, &source, profile.map(|it| it.0));
                 let sensors = sensors.with_context(|| self.toml.place(&keys.span()))?;
                 for (cell, typical_c) in design.cells_mut().iter_mut().zip(sensors.typical_c()) {
                     cell.temperature_c = typical_c;
@@ -239,7 +241,7 @@ impl PackFile {
         keys: &SensorKeys,
         stated: bool,
         source: &Source,
-        profile: &Profile,
+        profile: Option<&Profile>,
     ) -> Result<Sensors> {
         if stated {
             bail!("[sensors] gives every cell its temperature; remove temperature_c and ambient_c");

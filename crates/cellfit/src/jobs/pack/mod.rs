@@ -1,4 +1,4 @@
-//! `pack`: a pack of unequal cells through a current or power profile.
+//! `pack`: a pack of unequal cells through a current or power profile, or a protocol.
 
 mod file;
 mod results;
@@ -8,14 +8,15 @@ mod values;
 
 use std::time::{Duration, Instant};
 
-use cellfit_ingest::{ReadOptions, Source, TableFormat};
+use cellfit_ingest::{ReadOptions, TableFormat};
 use cellfit_sim::pack::{Comparison, Design, Method, Moment, Pack, Record, Rule};
 use serde::{Deserialize, Deserializer};
 
+use crate::duty::{self, Cursor};
 use crate::error::{Context, ensure_wanted, gathering};
 use crate::outputs::Outputs;
-use crate::running::{Row, RunOptions, Steps};
-use crate::{Progress, Result, files, options};
+use crate::running::{Row, RunOptions};
+use crate::{Duty, Progress, Result, files, options};
 pub use file::PackFile;
 pub use results::PackResult;
 use results::Results;
@@ -124,42 +125,51 @@ enum Temperatures {
     Sensors(Box<Sensors>),
 }
 
-/// Runs a pack through a profile of time with the pack's current or power.
+/// Runs a pack through a protocol, or through a profile of time with the pack's current or power.
 pub fn pack(
     file: &PackFile,
-    profile: &Source,
+    duty: impl Into<Duty>,
     options: &PackOptions,
     progress: &Progress,
 ) -> Result<PackResult> {
     options.run.validate()?;
+    let duty = duty.into();
     gathering(|warnings| {
-        let steps = Steps::read(profile, &options.read, &options.run, warnings)?;
-        let (design, mut temperatures) = file.design(&options.run, &steps.profile, profile)?;
+        let plan = duty.plan(&options.read, &options.run, warnings)?;
+        let (design, mut temperatures) =
+            file.design(&options.run, plan.profile().zip(duty.source()))?;
         let runs = options.methods().into_iter().map(|method| Run::new(&design, method));
         let mut runs = runs.collect::<Result<Vec<_>, _>>().context(file.place())?;
 
-        let inputs = files::real_paths(file.inputs().iter().chain([profile]));
+        let inputs = files::real_paths(file.inputs().iter().chain(duty.source()));
         let mut outputs = Outputs::sparing(&inputs);
-        let mut results = Results::new(options, &mut outputs)?;
+        let mut results = Results::new(options, plan.count_headers(), &mut outputs)?;
         let (mut comparison, mut stopped_s) = (Comparison::default(), None);
-        progress.stage("Simulating", steps.rows()?.count() as u64);
-        let mut rows = steps.rows()?.enumerate().peekable();
-        while let (Some((index, row)), None) = (rows.next(), stopped_s) {
+        if let Some(steps) = plan.steps() {
+            progress.stage("Simulating", steps.rows()?.count() as u64);
+        }
+        let one_c_a = design.parallel() as f64 * design.cells()[0].tables.cell.nominal_capacity_ah;
+        let mut cursor = plan.rows(one_c_a)?;
+        let (mut next, mut index) = (next_row(&mut cursor, &runs)?, 0_usize);
+        while let Some(row) = next {
             ensure_wanted(progress)?;
             let moment = step(&mut runs, &mut temperatures, &mut comparison, &row)?;
             stopped_s = (moment.at_limit && options.run.stop_at_limits).then_some(row.time_s);
-            let last = stopped_s.is_some() || rows.peek().is_none();
-            if row.logged || last {
-                results.pack_row(profile, &moment)?;
+            let cells = runs[0].pack.cells();
+            if row.logged || stopped_s.is_some() {
+                results.pack_row(&duty, &moment, row.counts)?;
             }
-            if last || row.logged && index.checked_rem(options.cells_every) == Some(0) {
-                results.cell_rows(&design, row.time_s, runs[0].pack.cells())?;
+            next = if stopped_s.is_some() { None } else { next_row(&mut cursor, &runs)? };
+            if next.is_none() || row.logged && index.checked_rem(options.cells_every) == Some(0) {
+                results.cell_rows(&design, row.time_s, cells)?;
             }
+            index += 1;
             progress.step();
         }
 
-        let mut summary = PackSummary::new(&runs, &comparison, stopped_s);
-        summary.warnings.extend(steps.coarseness("each cell's current"));
+        let mut summary = PackSummary::new(&runs, &comparison, stopped_s, cursor.outcomes());
+        summary.warnings.extend(duty::skipped(&summary.steps));
+        summary.warnings.extend(plan.steps().and_then(|it| it.coarseness("each cell's current")));
         summary.warnings.extend(temperatures.warnings());
         warnings.extend(summary.warnings.clone());
         let report = summary.report(&runs, file, &temperatures)?;
@@ -173,6 +183,11 @@ pub fn pack(
     })
 }
 
+/// The next row. A protocol is steered by the first run.
+fn next_row(cursor: &mut Cursor, runs: &[Run]) -> Result<Option<Row>> {
+    cursor.next(|time_s, demand| runs[0].pack.preview(time_s, demand))
+}
+
 /// Takes each run through one row, and gives the first one's state.
 fn step(
     runs: &mut [Run],
@@ -182,8 +197,14 @@ fn step(
 ) -> Result<Moment> {
     let mut moments = Vec::new();
     for run in &mut *runs {
-        temperatures.set(row, run.pack.temperatures_mut())?;
+        // A protocol has tried the row at the temperatures that the row before left.
+        if row.counts.is_none() || row.time_s == 0.0 {
+            temperatures.set(row, run.pack.temperatures_mut())?;
+        }
         moments.push(run.step(row));
+        if row.counts.is_some() {
+            temperatures.set(row, run.pack.temperatures_mut())?;
+        }
     }
     if let ([full, reduced], [a, b]) = (&*runs, &moments[..]) {
         comparison.add((a.terminals, full.pack.cells()), (b.terminals, reduced.pack.cells()));

@@ -3,13 +3,13 @@
 use std::fmt;
 use std::path::{Path, PathBuf};
 
-use cellfit_ingest::{Source, TableFormat, bdf};
+use cellfit_ingest::{TableFormat, bdf};
 use cellfit_sim::pack::{Cells, Design, Moment};
 use serde_json::{Value, json};
 
 use super::{PackOptions, PackSummary};
 use crate::outputs::{Outputs, Rows};
-use crate::{Frame, Outcome, Result, running};
+use crate::{Duty, Frame, Outcome, Result, duty, running};
 
 /// Times differ from run to run, so they have their own file.
 const TIMING: &str = "timing.json";
@@ -86,7 +86,7 @@ pub struct Results {
 }
 
 impl Results {
-    pub fn new(options: &PackOptions, outputs: &mut Outputs) -> Result<Self> {
+    pub fn new(options: &PackOptions, counts: &[&str], outputs: &mut Outputs) -> Result<Self> {
         let pack = [
             bdf::TIME,
             bdf::CURRENT,
@@ -107,7 +107,9 @@ impl Results {
             Rows::new(empty, outputs, path.as_deref())
         };
         Ok(Self {
-            pack: rows(Frame::empty("pack", &pack))?,
+            pack: rows(
+                Frame::empty("pack", &[&pack[..], counts].concat()).with_integers(&duty::COUNTS),
+            )?,
             cells: rows(Frame::empty("cells", &cells).with_integers(&["series", "parallel"]))?,
         })
     }
@@ -117,11 +119,17 @@ impl Results {
         Ok(self.pack.finish()?.into_iter().chain(self.cells.finish()?).collect())
     }
 
-    pub fn pack_row(&mut self, profile: &Source, moment: &Moment) -> Result<()> {
+    pub fn pack_row(
+        &mut self,
+        duty: &Duty,
+        moment: &Moment,
+        counts: Option<[f64; 2]>,
+    ) -> Result<()> {
         let Moment { terminals: pack, soc, voltage_v, temperature_c, .. } = *moment;
         let whole = [pack.time_s, pack.current_a, pack.voltage_v, pack.current_a * pack.voltage_v];
-        let values = [&whole[..], &soc, &voltage_v, &temperature_c].concat();
-        running::ensure_finite(&values, profile, pack.time_s)?;
+        let counts = counts.as_slice().as_flattened();
+        let values = [&whole[..], &soc, &voltage_v, &temperature_c, counts].concat();
+        running::ensure_finite(&values, duty, pack.time_s)?;
         self.pack.add(&values)
     }
 

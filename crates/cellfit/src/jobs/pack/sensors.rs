@@ -45,7 +45,7 @@ impl Sensors {
         keys: &SensorKeys,
         source: &Source,
         cells: &[[f64; 2]],
-        profile: &Profile,
+        profile: Option<&Profile>,
     ) -> Result<Self> {
         ensure!(keys.refresh_s.is_none_or(|s| s >= 0.0), "refresh_s must be zero or more");
         let positions: Vec<[f64; 2]> = keys.positions.values().copied().collect();
@@ -57,7 +57,9 @@ impl Sensors {
         let columns_c = keys.positions.keys().map(|name| temperatures(&table, source, name));
         let columns_c = columns_c.collect::<Result<Vec<_>>>()?;
 
-        let [start_s, end_s] = extent(profile.time_s().iter().copied());
+        // A protocol starts at 0, and its end is not known.
+        let times_s = profile.map_or(&[0.0, f64::INFINITY][..], Profile::time_s);
+        let [start_s, end_s] = extent(times_s.iter().copied());
         let spread_k = |at_s: &f64| {
             let [low, high] = extent(readings_c(&columns_c, Bracket::find(&time_s, *at_s)));
             high - low
@@ -76,7 +78,7 @@ impl Sensors {
             refresh_s: keys.refresh_s,
             due_s: f64::NEG_INFINITY,
             start_s,
-            end_s,
+            end_s: start_s,
             warnings,
         })
     }
@@ -95,6 +97,7 @@ impl Sensors {
     /// Sets the cells' temperatures at `time_s`, which must not fall from call to call.
     pub fn set(&mut self, time_s: f64, temperature_c: &mut [f64]) -> Result<()> {
         let readings_c = self.at(time_s);
+        self.end_s = time_s;
         if let Some(refresh_s) = self.refresh_s.filter(|_| time_s >= self.due_s) {
             (self.ratios, self.due_s) = (self.field.ratios(&readings_c)?, time_s + refresh_s);
         }

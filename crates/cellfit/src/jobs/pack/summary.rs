@@ -4,12 +4,13 @@ use cellfit_report::PackRun;
 use cellfit_sim::pack::{
     Comparison, Difference, Differences, Extreme, Extremes, Method, Rule, Spreads, Topology,
 };
+use cellfit_sim::protocol::StepOutcome;
 use cellfit_sim::{Passage, Place, Shortfall};
 use serde::Serialize;
 
 use super::file::PackFile;
 use super::{Run, Temperatures};
-use crate::Result;
+use crate::{Result, duty};
 
 /// The content of `summary.json`. When methods are compared, its figures are the full method's.
 #[derive(Debug, Clone, Serialize)]
@@ -38,6 +39,9 @@ pub struct PackSummary {
     representatives: Vec<Place>,
     /// The reduced method's errors, if both ran.
     pub reduced_minus_full: Option<Differences>,
+    /// What each step of a protocol did.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub steps: Vec<StepOutcome>,
     pub(super) warnings: Vec<String>,
     #[serde(skip)]
     pub(super) timing: Option<Timing>,
@@ -52,7 +56,12 @@ pub(super) struct Timing {
 
 impl PackSummary {
     /// Sums up one run, or the full and the reduced one.
-    pub(super) fn new(runs: &[Run], comparison: &Comparison, stopped_at_s: Option<f64>) -> Self {
+    pub(super) fn new(
+        runs: &[Run],
+        comparison: &Comparison,
+        stopped_at_s: Option<f64>,
+        steps: Vec<StepOutcome>,
+    ) -> Self {
         let (record, last) = (&runs[0].record, &runs[runs.len() - 1]);
         let (design, spread) = (record.design(), record.spreads());
         let (method, rule) = match last.record.method() {
@@ -91,6 +100,7 @@ impl PackSummary {
             spread,
             representatives: last.pack.representatives().iter().map(|&k| design.place(k)).collect(),
             reduced_minus_full: (runs.len() > 1).then(|| comparison.differences(&spread)),
+            steps,
             warnings: warnings.map(|warning| warning.to_string()).collect(),
         }
     }
@@ -136,7 +146,7 @@ impl PackSummary {
                 (1e3 * full_s, 1e3 * reduced_s, 100.0 * reduced_s / full_s);
             format!("Time: full {full_ms:.1} ms, reduced {reduced_ms:.1} ms ({share:.0} % of full)")
         }));
-        lines.join("\n")
+        [duty::step_lines(&self.steps), lines].concat().join("\n")
     }
 }
 

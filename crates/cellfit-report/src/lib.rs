@@ -30,7 +30,7 @@ mod page;
 mod text;
 mod validation;
 
-pub use ageing::{ird_report, track_report};
+pub use ageing::{ird_report, track_report, track_report_over};
 pub use compare::compare_report;
 pub use eis::eis_report;
 pub use fit::fit_report;

@@ -43,7 +43,7 @@ pub struct DistributionOptions {
 impl Default for DistributionOptions {
     fn default() -> Self {
         let Settings { method, bunches, capacity_ah, delta_g_max_s, smoothing, restraint, .. } =
-            Settings::default();
+            Settings::auto();
         let (temperature_c, soc, series_resistance) = Default::default();
         Self {
             method,
@@ -60,8 +60,12 @@ impl Default for DistributionOptions {
 }
 
 fn method<'de, D: Deserializer<'de>>(from: D) -> Result<Method, D::Error> {
-    let methods =
-        [("wd", Method::Weibull), ("fd", Method::Free), ("fd-wi", Method::FreeFromWeibull)];
+    let methods = [
+        ("auto", Method::Auto),
+        ("wd", Method::Weibull),
+        ("fd", Method::Free),
+        ("fd-wi", Method::FreeFromWeibull),
+    ];
     options::choose(&String::deserialize(from)?, &methods)
 }
 
@@ -121,6 +125,8 @@ pub fn tables(base: &Tables, fit: &Fit, settings: &Settings, inputs: Vec<Input>)
     provenance.inputs = inputs;
     let mut note = |key: &str, value: String| provenance.settings.insert(key.into(), value);
     note("method", fit.method.name().into());
+    note("description", fit.description.name().into());
+    note("diffusion_scale", fit.diffusion_scale.to_string());
     note("capacity", if settings.capacity_ah.is_some() { "given" } else { "fitted" }.into());
     note("smoothing", fit.solve.smoothing.to_string());
     note("restraint", settings.restraint.to_string());

@@ -27,6 +27,7 @@
 //! their fields or flags.
 
 mod campaign;
+mod discharges;
 mod distributions;
 mod duty;
 mod error;
@@ -67,7 +68,7 @@ pub use jobs::limits::{LimitsOptions, LimitsResult, limits};
 pub use jobs::pack::{PackFile, PackMethod, PackOptions, PackResult, PackSummary, pack};
 pub use jobs::read::{ReadResult, read};
 pub use jobs::simulate::{SimulateOptions, SimulateResult, SimulateSummary, simulate};
-pub use jobs::track::{TrackOptions, TrackResult, track};
+pub use jobs::track::{TrackOptions, TrackOrder, TrackResult, track};
 pub use jobs::validate::{ValidateOptions, ValidateResult, validate};
 pub use manifest::{Kind, Manifest, Test, expand_pattern};
 pub use outcome::Outcome;

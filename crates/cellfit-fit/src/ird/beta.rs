@@ -8,6 +8,7 @@
 //! written into R_s and R_surf, so that every model and every export sees it.
 
 use cellfit_lab::extent;
+use cellfit_sim::multibunch::hf_ohm;
 use cellfit_tables::{Axes, Table, Tables};
 
 use super::{Discharge, Estimate};
@@ -20,8 +21,30 @@ const DISTINCT_TEMPERATURES_K: f64 = 5.0;
 const NODES_PER_OCTAVE: f64 = 3.0;
 const NODE_SPACING_K: f64 = 2.5;
 
-/// The range of p, and of E in kJ/mol.
-pub(super) const BOUNDS: [[f64; 2]; 2] = [[-1.0, 1.0], [-100.0, 150.0]];
+const EXPONENT_BOUNDS: [f64; 2] = [-1.0, 1.0];
+const ENERGY_BOUNDS_KJ_PER_MOL: [f64; 2] = [-100.0, 150.0];
+
+/// A yes or no for each of the two things that β depends on.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+pub(super) struct Dependence {
+    current: bool,
+    temperature: bool,
+}
+
+impl Dependence {
+    /// The bounds of p and E, if these are the dependences to be fitted.
+    pub(super) fn bounds(self) -> [[f64; 2]; 2] {
+        [(self.current, EXPONENT_BOUNDS), (self.temperature, ENERGY_BOUNDS_KJ_PER_MOL)]
+            .map(|(fitted, bounds)| if fitted { bounds } else { [0.0; 2] })
+    }
+}
+
+/// The first and last of some nodes, counted from 1C or from 25 °C.
+#[derive(Debug, Clone, Copy, PartialEq)]
+struct Nodes {
+    first: i32,
+    last: i32,
+}
 
 /// The fitted correction to β.
 #[derive(Debug, Clone, Copy, PartialEq, Default, serde::Serialize)]
@@ -37,36 +60,40 @@ pub struct BetaCorrection {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) struct Domain {
     one_c_a: f64,
-    /// The first and last node, counted from 1C and from 25 °C.
-    current_nodes: [i32; 2],
-    temperature_nodes: [i32; 2],
+    current_nodes: Nodes,
+    temperature_nodes: Nodes,
     /// Whether the discharges differ in current, and in temperature.
-    pub(super) differ: [bool; 2],
+    pub(super) differ: Dependence,
     /// Whether they do, and the tables give them all the same R_HF.
-    pub(super) lacking: [bool; 2],
+    pub(super) lacking: Dependence,
 }
 
 impl Domain {
     pub(super) fn new(tables: &Tables, discharges: &[Discharge]) -> Self {
         let [slow, fast] = extent(discharges.iter().map(|d| d.current_a().abs()));
         let [cold, warm] = extent(discharges.iter().map(Discharge::temperature_c));
-        let differ = [fast > DISTINCT_CURRENTS * slow, warm > cold + DISTINCT_TEMPERATURES_K];
-        let level = [
-            level_between(tables, [warm, -slow], [warm, -fast]),
-            level_between(tables, [cold, -fast], [warm, -fast]),
-        ];
+        let differ = Dependence {
+            current: fast > DISTINCT_CURRENTS * slow,
+            temperature: warm > cold + DISTINCT_TEMPERATURES_K,
+        };
+        let ohm = |temperature_c, current_a: f64| hf_ohm(tables, temperature_c, -current_a);
+        let lacking = Dependence {
+            current: differ.current && alike(ohm(warm, slow), ohm(warm, fast)),
+            temperature: differ.temperature && alike(ohm(cold, fast), ohm(warm, fast)),
+        };
         let one_c_a = tables.cell.nominal_capacity_ah;
         let octaves = |current_a: f64| NODES_PER_OCTAVE * (current_a / one_c_a).log2();
         let spacings = |celsius: f64| (celsius.clamp(-80.0, 150.0) - 25.0) / NODE_SPACING_K;
-        let around = |low: f64, high: f64| {
-            [low.floor().clamp(-60.0, 0.0) as i32, high.ceil().clamp(0.0, 60.0) as i32]
+        let around = |low: f64, high: f64| Nodes {
+            first: low.floor().clamp(-60.0, 0.0) as i32,
+            last: high.ceil().clamp(0.0, 60.0) as i32,
         };
         Self {
             one_c_a,
             current_nodes: around(octaves(slow / 4.0), octaves(2.0 * fast)),
             temperature_nodes: around(spacings(cold - 15.0), spacings(warm + 15.0)),
             differ,
-            lacking: [differ[0] && level[0], differ[1] && level[1]],
+            lacking,
         }
     }
 
@@ -80,11 +107,13 @@ impl Domain {
 
     /// What p and E multiply in the logarithm of the correction.
     pub(super) fn terms(&self, current_a: f64, temperature_c: f64) -> [f64; 2] {
-        if self.differ == [false; 2] {
+        if self.differ == Dependence::default() {
             return [0.0; 2];
         }
-        let [slow, fast] = self.current_nodes.map(|node| self.current_a(node));
-        let [cold, warm] = self.temperature_nodes.map(Self::temperature_c);
+        let Self { current_nodes, temperature_nodes, .. } = self;
+        let [slow, fast] = [current_nodes.first, current_nodes.last].map(|k| self.current_a(k));
+        let [cold, warm] =
+            [temperature_nodes.first, temperature_nodes.last].map(Self::temperature_c);
         let kelvin = temperature_c.max(cold).min(warm) + 273.15;
         [
             -(current_a.abs().max(slow).min(fast) / self.one_c_a).ln(),
@@ -96,20 +125,22 @@ impl Domain {
     pub(super) fn corrected(
         &self,
         table: &Table,
-        [p, e]: [f64; 2],
+        correction: &BetaCorrection,
     ) -> Result<Table, cellfit_tables::Error> {
+        let p = correction.current_exponent.map_or(0.0, |estimate| estimate.value);
+        let e = correction.activation_energy_kj_per_mol.map_or(0.0, |estimate| estimate.value);
         if [p, e] == [0.0; 2] {
             return Ok(table.clone());
         }
         let mut axes = table.axes().clone();
         if p != 0.0 {
-            let nodes = self.current_nodes[0]..=self.current_nodes[1];
+            let nodes = self.current_nodes.first..=self.current_nodes.last;
             let added: Vec<f64> =
                 nodes.flat_map(|k| [-self.current_a(k), self.current_a(k)]).collect();
             axes.current_a = Axes::merged(axes.current_a.iter().chain(&added));
         }
         if e != 0.0 {
-            let nodes = self.temperature_nodes[0]..=self.temperature_nodes[1];
+            let nodes = self.temperature_nodes.first..=self.temperature_nodes.last;
             let added: Vec<f64> = nodes.map(Self::temperature_c).collect();
             axes.temperature_c = Axes::merged(axes.temperature_c.iter().chain(&added));
         }
@@ -120,10 +151,7 @@ impl Domain {
     }
 }
 
-/// Whether R_HF is the same at two points, each a temperature and a current.
-pub(super) fn level_between(tables: &Tables, a: [f64; 2], b: [f64; 2]) -> bool {
-    let hf_ohm = |[temperature_c, current_a]: [f64; 2]| {
-        cellfit_sim::multibunch::hf_ohm(tables, temperature_c, current_a)
-    };
-    (hf_ohm(a) - hf_ohm(b)).abs() <= 1e-3 * hf_ohm(a)
+/// Whether two values of R_HF are the same, as where the tables lack a dependence.
+pub(super) fn alike(first_ohm: f64, second_ohm: f64) -> bool {
+    (first_ohm - second_ohm).abs() <= 1e-3 * first_ohm
 }

@@ -37,6 +37,13 @@ pub struct Comparison {
     pub initial_soc: f64,
     /// The charge that it gave.
     pub delivered_ah: f64,
+    /// The energy that it gave.
+    pub delivered_wh: f64,
+    /// The fall of the voltage from rest to its first row, for each ampere. `None` if no rest was
+    /// logged just before.
+    pub r_first_step_ohm: Option<f64>,
+    /// The time from the row before the load to its first.
+    pub first_step_s: f64,
     /// Its mean current.
     pub current_a: f64,
     /// Its mean temperature.
@@ -45,6 +52,9 @@ pub struct Comparison {
     pub series_resistance_ohm: Estimate,
     /// The RMS error.
     pub rms_mv: f64,
+    /// The RMS error that the fitted numbers leave, before a factor over SOC takes it up. In a
+    /// track this is what they do not explain of the change from the reference.
+    pub unexplained_mv: f64,
     /// The largest error.
     pub max_mv: f64,
     /// The RMS error of the table model, with the same table file.
@@ -55,7 +65,7 @@ pub struct Comparison {
 }
 
 /// The model's voltage minus the measured one on each row, without any series resistance.
-pub(super) fn errors_v(mut model: impl Model, discharge: &Discharge) -> Vec<f64> {
+fn errors_v(mut model: impl Model, discharge: &Discharge) -> Vec<f64> {
     let rows = discharge.samples.iter();
     rows.map(|row| model.step(row.dt_s, row.current_a, row.temperature_c) - row.voltage_v).collect()
 }
@@ -82,9 +92,10 @@ impl Comparison {
             Estimate::absolute(ohm.max(0.0), 0.0, 0.0)
         });
         for errors_v in [&mut bunched_v, &mut whole_v] {
-            let errors = errors_v.iter_mut().zip(rows);
-            errors
-                .for_each(|(error_v, row)| *error_v += series_resistance_ohm.value * row.current_a);
+            for (k, error_v) in errors_v.iter_mut().enumerate() {
+                let held_v = *error_v + series_resistance_ohm.value * rows[k].current_a;
+                *error_v = if discharge.logged[k] { held_v } else { 0.0 };
+            }
         }
         let rms_mv = |errors_v: &[f64]| 1e3 * discharge.mean(|k, _| errors_v[k].powi(2)).sqrt();
         Ok(Self {
@@ -92,10 +103,14 @@ impl Comparison {
             start_s: discharge.start_s,
             initial_soc: discharge.soc,
             delivered_ah: discharge.delivered_ah(),
+            delivered_wh: discharge.delivered_wh(),
+            r_first_step_ohm: discharge.r_first_step_ohm(),
+            first_step_s: rows[0].dt_s,
             current_a: discharge.current_a(),
             temperature_c: discharge.temperature_c(),
             series_resistance_ohm,
             rms_mv: rms_mv(&bunched_v),
+            unexplained_mv: rms_mv(&bunched_v),
             max_mv: 1e3 * bunched_v.iter().fold(0.0, |most, error_v| error_v.abs().max(most)),
             table_model_rms_mv: rms_mv(&whole_v),
             curve: curve(discharge, &bunched_v),
@@ -114,7 +129,7 @@ fn curve(discharge: &Discharge, errors_v: &[f64]) -> Vec<CurvePoint> {
             (delivered_ah - last.delivered_ah).abs() > stride_ah
                 || (row.voltage_v - last.measured_v).abs() > stride_v
         };
-        if k + 1 == errors_v.len() || curve.last().is_none_or(far) {
+        if discharge.logged[k] && (k + 1 == errors_v.len() || curve.last().is_none_or(far)) {
             let (measured_v, temperature_c) = (row.voltage_v, row.temperature_c);
             curve.push(CurvePoint {
                 delivered_ah,

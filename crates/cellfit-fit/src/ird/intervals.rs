@@ -4,12 +4,13 @@
 //! information F = H·(JᵀWΣWJ)⁻¹·H, where H = JᵀWJ. Bunches that have met make F singular, although
 //! their order confines them. A loose prior P on the steps between bunches stands for that order,
 //! and the covariance is (F + P)⁻¹. P widens or narrows intervals only; it never moves a value.
+//! The tie between the fast and the slow resistance, which does, is part of it.
 
 use nalgebra::{DMatrix, DVector};
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
 use super::noise::{Noise, Observation, ridged};
-use super::objective::{SERIES, trial, with_others};
+use super::objective::{SERIES, with_others};
 use super::search::Found;
 use super::shape::Shape;
 use crate::solver::Cholesky;
@@ -84,11 +85,12 @@ fn observe(
     Found { search, best }: &Found<'_>,
     conductance_s: &[f64],
 ) -> (Vec<Observation>, DMatrix<f64>, Vec<f64>) {
-    let (bunches, trial) = (conductance_s.len(), trial(conductance_s, &best.others));
+    let bunches = conductance_s.len();
     let (height, shared) = (bunches + best.others.len(), bunches + SERIES);
     let (mut points, mut entries, mut errors) = (Vec::new(), Vec::new(), Vec::new());
     for (k, record) in search.records.iter().enumerate() {
-        let (residuals, jacobian) = record.jacobian(&trial, best.others[SERIES + k]);
+        let (residuals, jacobian) =
+            record.jacobian(conductance_s, &best.others, best.others[SERIES + k]);
         let mut weight_before = f64::INFINITY;
         for (row, point) in record.points.iter().enumerate().filter(|(_, point)| point.weight > 0.0)
         {
@@ -129,6 +131,13 @@ fn prior(Found { search, .. }: &Found<'_>, conductance_s: &[f64]) -> Option<DMat
     for (k, [low, high]) in search.bounds.iter().enumerate() {
         whole[(count + k, count + k)] =
             if low < high { (FREE * (high - low)).powi(-2) } else { 0.0 };
+    }
+    if let Some(beyond) = search.context.extension {
+        let by_log = |(k, slope): (usize, f64)| (k, slope * conductance_s.get(k).unwrap_or(&1.0));
+        let slopes: Vec<_> = beyond.tie.slopes(conductance_s).into_iter().map(by_log).collect();
+        for &(j, by_j) in &slopes {
+            slopes.iter().for_each(|&(i, by_i)| whole[(i, j)] += by_i * by_j);
+        }
     }
     Some(whole)
 }

@@ -69,6 +69,20 @@ pub enum Error {
     /// The fitted tables cannot be simulated.
     #[error(transparent)]
     Simulation(#[from] cellfit_sim::Error),
+    /// The record's gaps cannot be bridged.
+    #[error(transparent)]
+    Record(#[from] cellfit_lab::Error),
+    /// The caller cancelled the work.
+    #[error("cancelled")]
+    Cancelled,
+    /// The reference that was asked for does not exist.
+    #[error("there is no discharge {number}, only {count}; give the reference a lower number")]
+    NoSuchReference {
+        /// The number asked for, from 1.
+        number: usize,
+        /// The discharges that can be fitted.
+        count: usize,
+    },
 }
 
 /// A reason to doubt a distribution.
@@ -197,6 +211,56 @@ pub enum Warning {
         /// Its mean temperature.
         temperature_c: f64,
     },
+    /// The discharges carry less than a free distribution.
+    #[error(
+        "the discharge does not determine the distribution, so it is described by {}, beside the \
+         capacity and the fast and slow resistance. Do not read a shape. A flat OCV, a high current \
+         and a discharge down to the lower limit help",
+        description.words()
+    )]
+    Simplified {
+        /// What was fitted instead.
+        description: super::Description,
+    },
+    /// The fitted numbers leave much of a discharge to the factor over SOC.
+    #[error(
+        "capacity and resistances leave {rms_mv:.0} mV RMS of {name} unexplained. Its table file \
+         follows it through a resistance that varies with SOC, so trust that file near this \
+         current and temperature only"
+    )]
+    Unexplained {
+        /// The discharge.
+        name: String,
+        /// What they leave.
+        rms_mv: f64,
+    },
+    /// The log has a gap under load.
+    #[error(
+        "{name} has a gap of {gap_s:.0} s with no rows, over which the load is taken to have gone \
+         on. If it paused, or the clock jumped, the charge is {charge_ah:.3} Ah too high"
+    )]
+    Gap {
+        /// The discharge.
+        name: String,
+        /// The longest gap.
+        gap_s: f64,
+        /// The charge counted over it.
+        charge_ah: f64,
+    },
+}
+
+impl Warning {
+    /// Changes the discharge's name in a warning that its record gave.
+    pub(super) fn rename(&mut self, to: &str) {
+        if let Self::Partial { name, .. }
+        | Self::NotFull { name, .. }
+        | Self::Spikes { name, .. }
+        | Self::NoTemperature { name }
+        | Self::Gap { name, .. } = self
+        {
+            to.clone_into(name);
+        }
+    }
 }
 
 impl serde::Serialize for Warning {

@@ -1,9 +1,11 @@
 //! The numbers that sum a distribution up (Juston 2020, §5.4), and how they change between fits.
 
+use cellfit_tables::{Table, Tables};
 use serde::Serialize;
 use statrs::statistics::{Data, OrderStatistics};
 
 use super::intervals::Uncertainty;
+use super::objective::{CAPACITY, DIFFUSION};
 
 /// No interval reaches further than e to this power times its value.
 const WIDEST_LOG: f64 = 7.0;
@@ -37,6 +39,25 @@ impl Estimate {
     /// A symmetric interval, cut off below `least`.
     pub(super) fn absolute(value: f64, half_width: f64, least: f64) -> Self {
         Self { value, low: (value - half_width).max(least), high: value + half_width }
+    }
+
+    /// With a further, independent error of this half width in the logarithm. A value that was
+    /// given, and so has no interval, stays as it is.
+    pub(super) fn widened(self, half_width: f64) -> Self {
+        if self.low >= self.high {
+            return self;
+        }
+        let reach = |end: f64| (end / self.value).ln().hypot(half_width).exp();
+        Self { low: self.value / reach(self.low), high: self.value * reach(self.high), ..self }
+    }
+
+    pub(super) fn scaled(self, factor: f64) -> Self {
+        Self { value: factor * self.value, low: factor * self.low, high: factor * self.high }
+    }
+
+    /// With an interval that also holds the `other`'s.
+    pub(super) fn reaching(self, other: Self) -> Self {
+        Self { low: self.low.min(other.low), high: self.high.max(other.high), ..self }
     }
 
     /// How this differs from an independent estimate `before`.
@@ -77,8 +98,11 @@ pub struct Outliers {
 pub struct Metrics {
     /// The cell's capacity; if it was given, its interval has no width.
     pub capacity_ah: Estimate,
-    /// All bunches in parallel.
+    /// All bunches in parallel: the fast resistance.
     pub r_equivalent_ohm: Estimate,
+    /// The slow resistance at 50 % SOC, once settled: the diffusion branches, and the surface SOC's
+    /// offset times the OCV's slope. The paper's methods leave it the tables' own, with no interval.
+    pub r_diffusion_ohm: Estimate,
     /// The mean of the bunches' resistances.
     pub r_mean_ohm: Estimate,
     /// Their standard deviation.
@@ -89,6 +113,15 @@ pub struct Metrics {
     pub heterogeneity_ratio: Estimate,
     /// The bunches that stand apart.
     pub outliers: Outliers,
+}
+
+/// The tables' [`Metrics::r_diffusion_ohm`].
+pub(super) fn diffusion_ohm(tables: &Tables) -> f64 {
+    let at = |table: &Table, soc| table.at(soc, 25.0, -tables.cell.nominal_capacity_ah);
+    let slope_v = (at(&tables.ocv_v, 0.7) - at(&tables.ocv_v, 0.3)).max(0.0) / 0.4;
+    let modes = tables.surface_soc.iter().flat_map(|surface| &surface.modes);
+    let branches = tables.diffusion.iter().map(|branch| at(&branch.r_ohm, 0.5));
+    branches.chain(modes.map(|mode| slope_v * at(&mode.soc_per_a, 0.5))).fold(0.0, |a, b| a + b)
 }
 
 /// Each bunch's resistance in ascending order, from the ascending conductances.
@@ -106,7 +139,12 @@ pub(super) fn resistances(conductance_s: &[f64], uncertainty: &Uncertainty) -> V
 }
 
 impl Metrics {
-    pub(super) fn new(capacity_ah: f64, bunches: &[Estimate], uncertainty: &Uncertainty) -> Self {
+    pub(super) fn new(
+        capacity_ah: f64,
+        r_diffusion_ohm: f64,
+        bunches: &[Estimate],
+        uncertainty: &Uncertainty,
+    ) -> Self {
         let (count, last) = (bunches.len() as f64, bunches.len() - 1);
         let ohms = || bunches.iter().map(|bunch| bunch.value);
         // Results are in ln G and run the other way, which changes only signs and places.
@@ -125,7 +163,14 @@ impl Metrics {
         };
         let ratio = Estimate::relative(highest / lowest, width(&|i, _| ends(i)));
         Self {
-            capacity_ah: Estimate::relative(capacity_ah, uncertainty.half_width([(last + 1, 1.0)])),
+            capacity_ah: Estimate::relative(
+                capacity_ah,
+                uncertainty.half_width([(last + 1 + CAPACITY, 1.0)]),
+            ),
+            r_diffusion_ohm: Estimate::relative(
+                r_diffusion_ohm,
+                uncertainty.half_width([(last + 1 + DIFFUSION, 1.0)]),
+            ),
             r_equivalent_ohm: Estimate::relative(equivalent, width(&|_, r| equivalent / r)),
             r_mean_ohm: Estimate::relative(mean, width(&|_, r| r / (count * mean))),
             r_std_ohm: Estimate::absolute(std, std_width, 0.0),
@@ -151,9 +196,18 @@ impl Metrics {
             ("outliers", self.outliers.count),
         ]
     }
+
+    /// [`named`](Self::named), followed by the slow resistance.
+    pub fn all(&self) -> impl Iterator<Item = (&'static str, Estimate)> + use<> {
+        self.named().into_iter().chain([("r_diffusion_ohm", self.r_diffusion_ohm)])
+    }
 }
 
 impl Outliers {
+    pub(super) fn none() -> Self {
+        Self { bunches: Vec::new(), count: Estimate::absolute(0.0, 0.0, 0.0) }
+    }
+
     fn among(bunches: &[Estimate]) -> Self {
         let mut logs = Data::new(bunches.iter().map(|bunch| bunch.value.ln()).collect::<Vec<_>>());
         let reach = FENCE * logs.interquartile_range().max(LEAST_LOG_RANGE);

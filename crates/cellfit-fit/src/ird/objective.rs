@@ -1,77 +1,161 @@
 //! The least-squares problem: its unknowns, its cost and its normal equations.
 
-use cellfit_sim::multibunch::{Replay, Sample, Trial};
-use cellfit_tables::Tables;
+use std::borrow::Cow;
+
+use cellfit_sim::multibunch::{Health, Replay, Sample, Trial};
+use cellfit_tables::{Table, Tables};
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
 use super::beta::Domain;
-use super::penalty::Penalty;
+use super::penalty::{Penalty, Tie};
 use super::points::Point;
 use super::shape::Shape;
 use crate::solver::{Normal, Problem};
 
 /// The places of the unknowns that follow those of the distribution: ln Q, the two coefficients of
-/// β, then each record's series resistance.
+/// β, the logarithm of the diffusion factor, then each record's series resistance.
 pub(super) const CAPACITY: usize = 0;
 pub(super) const BETA: usize = 1;
-pub(super) const SERIES: usize = 3;
+pub(super) const DIFFUSION: usize = 3;
+pub(super) const SERIES: usize = 4;
 
 /// The parts of a discharge over which [`Record::unit_cost`] takes the residuals' means.
 const BATCHES: usize = 16;
+/// The step of a difference quotient, in a logarithm.
+const NUDGE: f64 = 1e-6;
+
+/// What a fit does beyond the paper, apart from ageing the diffusion.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Extension<'a> {
+    /// Whether the tables are read at the cell's SOC.
+    pub(super) follows_soc: bool,
+    /// Whether the opening of a discharge weighs more than its end.
+    pub(super) favours_opening: bool,
+    /// A resistance over SOC that is added to the model.
+    pub(super) misfit_ohm: Option<&'a Table>,
+    pub(super) tie: Tie,
+}
+
+/// What all records of a fit share.
+#[derive(Clone, Copy)]
+pub(super) struct Context<'a> {
+    pub(super) tables: &'a Tables,
+    pub(super) domain: Domain,
+    pub(super) extension: Option<Extension<'a>>,
+}
 
 /// One discharge, ready to be simulated.
 #[derive(Clone)]
-pub(super) struct Record {
+pub(super) struct Record<'a> {
+    context: Context<'a>,
     pub(super) points: Vec<Point>,
     replay: Replay,
 }
 
-impl Record {
+/// The rows as the cell saw them, behind a series resistance.
+fn at_cell(points: &[Point], series_ohm: f64) -> impl Iterator<Item = Sample> {
+    points.iter().map(move |Point { sample, .. }| Sample {
+        voltage_v: sample.voltage_v - series_ohm * sample.current_a,
+        ..*sample
+    })
+}
+
+impl<'a> Record<'a> {
     /// `capacity_ah` and `series_ohm` are the best values known so far.
     pub(super) fn new(
-        tables: &Tables,
+        context: Context<'a>,
         points: Vec<Point>,
-        domain: &Domain,
-        [soc, capacity_ah, series_ohm]: [f64; 3],
+        soc: f64,
+        capacity_ah: f64,
+        series_ohm: f64,
     ) -> Self {
-        let samples = points.iter().map(|Point { sample, .. }| Sample {
-            voltage_v: sample.voltage_v - series_ohm * sample.current_a,
-            ..*sample
-        });
-        let replay = Replay::new(tables, soc, capacity_ah, samples, |i, t| domain.terms(i, t));
-        Self { points, replay }
+        let (samples, terms) = (at_cell(&points, series_ohm), |i, t| context.domain.terms(i, t));
+        let replay = Replay::new(context.tables, soc, capacity_ah, samples, terms);
+        Self { context, points, replay }
+    }
+
+    fn read_again(&self, others: &[f64], series_ohm: f64, follows_soc: bool) -> Replay {
+        let Context { tables, domain, .. } = &self.context;
+        let mut health = Health::new(others[CAPACITY].exp());
+        (health.diffusion_scale, health.follows_soc) = (others[DIFFUSION].exp(), follows_soc);
+        let samples = at_cell(&self.points, series_ohm);
+        self.replay.with_health(tables, health, samples, |i, t| domain.terms(i, t))
+    }
+
+    /// Beyond the paper, what is read from the tables depends on the unknowns.
+    fn replay(&self, others: &[f64], series_ohm: f64) -> Cow<'_, Replay> {
+        match self.context.extension {
+            Some(beyond) => Cow::Owned(self.read_again(others, series_ohm, beyond.follows_soc)),
+            None => Cow::Borrowed(&self.replay),
+        }
+    }
+
+    /// Where the table model reads its tables at each point.
+    pub(super) fn surface_socs(&self, others: &[f64], series_ohm: f64) -> Vec<f64> {
+        self.read_again(others, series_ohm, true).surface_socs().collect()
     }
 
     /// The model's voltage minus the measured one, at each point.
-    pub(super) fn residuals(&self, trial: &Trial<'_>, series_ohm: f64) -> Vec<f64> {
-        let mut residuals = Vec::with_capacity(self.points.len());
-        self.replay.voltages(trial, |voltage_v| {
-            residuals.push(self.residual(residuals.len(), voltage_v, series_ohm));
-        });
-        residuals
+    pub(super) fn residuals(
+        &self,
+        conductance_s: &[f64],
+        others: &[f64],
+        series_ohm: f64,
+    ) -> Vec<f64> {
+        let (replay, mut voltages_v) = (self.replay(others, series_ohm), Vec::new());
+        replay.voltages(&trial(conductance_s, others), |voltage_v| voltages_v.push(voltage_v));
+        self.less_measured(voltages_v, &replay, series_ohm)
     }
 
-    /// The residuals, and a column for each with its derivatives by the conductances, ln Q, the
-    /// coefficients of β and the record's series resistance.
-    pub(super) fn jacobian(&self, trial: &Trial<'_>, series_ohm: f64) -> (Vec<f64>, DMatrix<f64>) {
-        let (height, width) = (trial.conductance_s.len() + SERIES + 1, self.points.len());
-        let (mut residuals, mut entries) = (Vec::new(), Vec::with_capacity(height * width));
-        self.replay.sensitivities(trial, |voltage_v, derivatives| {
+    /// The residuals, and a column for each with its derivatives by the conductances and the other
+    /// unknowns, of whose series resistances only the record's own stands.
+    pub(super) fn jacobian(
+        &self,
+        conductance_s: &[f64],
+        others: &[f64],
+        series_ohm: f64,
+    ) -> (Vec<f64>, DMatrix<f64>) {
+        let (bunches, width) = (conductance_s.len(), self.points.len());
+        let (height, replay) = (bunches + SERIES + 1, self.replay(others, series_ohm));
+        let (mut voltages_v, mut entries) = (Vec::new(), Vec::with_capacity(height * width));
+        replay.sensitivities(&trial(conductance_s, others), |voltage_v, derivatives| {
             entries.extend_from_slice(derivatives);
-            entries.push(self.points[residuals.len()].sample.current_a);
-            residuals.push(self.residual(residuals.len(), voltage_v, series_ohm));
+            entries.extend([0.0, self.points[voltages_v.len()].sample.current_a]);
+            voltages_v.push(voltage_v);
         });
-        (residuals, DMatrix::from_vec(height, width, entries))
+        let residuals = self.less_measured(voltages_v, &replay, series_ohm);
+        let mut jacobian = DMatrix::from_vec(height, width, entries);
+        // These two move where the tables are read, which the replay's own derivatives hold fixed.
+        for unknown in
+            [CAPACITY, DIFFUSION].into_iter().filter(|_| self.context.extension.is_some())
+        {
+            let mut moved = others.to_vec();
+            moved[unknown] += NUDGE;
+            for (k, then) in self.residuals(conductance_s, &moved, series_ohm).iter().enumerate() {
+                jacobian[(bunches + unknown, k)] = (then - residuals[k]) / NUDGE;
+            }
+        }
+        (residuals, jacobian)
     }
 
-    fn residual(&self, point: usize, voltage_v: f64, series_ohm: f64) -> f64 {
-        let sample = &self.points[point].sample;
-        voltage_v + series_ohm * sample.current_a - sample.voltage_v
+    fn less_measured(
+        &self,
+        mut voltages_v: Vec<f64>,
+        replay: &Replay,
+        series_ohm: f64,
+    ) -> Vec<f64> {
+        let misfit_ohm = self.context.extension.and_then(|beyond| beyond.misfit_ohm);
+        let points = self.points.iter().zip(replay.surface_socs());
+        for (voltage_v, (Point { sample, .. }, soc)) in voltages_v.iter_mut().zip(points) {
+            let added_ohm = series_ohm + misfit_ohm.map_or(0.0, |table| table.at(soc, 25.0, 0.0));
+            *voltage_v += added_ohm * sample.current_a - sample.voltage_v;
+        }
+        voltages_v
     }
 
-    fn normal(&self, trial: &Trial<'_>, series_ohm: f64) -> Normal {
-        let (residuals, jacobian) = self.jacobian(trial, series_ohm);
+    fn normal(&self, conductance_s: &[f64], others: &[f64], series_ohm: f64) -> Normal {
+        let (residuals, jacobian) = self.jacobian(conductance_s, others, series_ohm);
         let mut weighted = jacobian.clone();
         for (mut column, point) in weighted.column_iter_mut().zip(&self.points) {
             column *= point.weight;
@@ -99,7 +183,7 @@ impl Record {
     }
 }
 
-pub(super) fn trial<'a>(conductance_s: &'a [f64], others: &[f64]) -> Trial<'a> {
+fn trial<'a>(conductance_s: &'a [f64], others: &[f64]) -> Trial<'a> {
     let beta_coefficients = [others[BETA], others[BETA + 1]];
     Trial { conductance_s, capacity_ah: others[CAPACITY].exp(), beta_coefficients }
 }
@@ -115,9 +199,17 @@ pub(super) struct Errors {
     pub(super) only_noise: bool,
 }
 
+/// One record's part of the [`Errors`].
+struct Part {
+    mean_square: f64,
+    unit: f64,
+    /// What `unit` would be if the errors were independent.
+    independent: f64,
+}
+
 /// Half the sum of the records' mean square errors, plus the penalty.
 pub(super) struct Objective<'a> {
-    pub(super) records: &'a [Record],
+    pub(super) records: &'a [Record<'a>],
     pub(super) shape: Shape,
     pub(super) bunches: usize,
     pub(super) penalty: Penalty,
@@ -132,27 +224,27 @@ impl Objective<'_> {
     /// The errors at `x`.
     pub(super) fn errors(&self, x: &[f64]) -> Errors {
         let (conductance_s, others) = self.split(x);
-        let trial = trial(&conductance_s, others);
-        let own = |(record, &ohm): (&Record, &f64)| {
-            let residuals = record.residuals(&trial, ohm);
-            let (square, rows) = (record.mean_square(&residuals), record.points.len() as f64);
-            [square, record.unit_cost(&residuals), square / rows]
+        let own = |(record, &ohm): (&Record<'_>, &f64)| {
+            let residuals = record.residuals(&conductance_s, others, ohm);
+            let mean_square = record.mean_square(&residuals);
+            let independent = mean_square / record.points.len() as f64;
+            Part { mean_square, unit: record.unit_cost(&residuals), independent }
         };
-        let parts: Vec<_> = self.records.par_iter().zip(&others[SERIES..]).map(own).collect();
-        let [mean_square, units, independent] =
-            [0, 1, 2].map(|k| parts.iter().map(|part| part[k]).sum::<f64>());
+        let parts: Vec<Part> = self.records.par_iter().zip(&others[SERIES..]).map(own).collect();
+        let total = |of: fn(&Part) -> f64| parts.iter().map(of).sum::<f64>();
         Errors {
-            mean_square,
-            unit: units / parts.len() as f64,
-            only_noise: units < 1.5 * independent,
+            mean_square: total(|part| part.mean_square),
+            unit: total(|part| part.unit) / parts.len() as f64,
+            only_noise: total(|part| part.unit) < 1.5 * total(|part| part.independent),
         }
     }
 
     /// The normal equations with the conductances themselves as unknowns.
     fn by_conductance(&self, conductance_s: &[f64], others: &[f64]) -> Normal {
-        let (trial, size) = (trial(conductance_s, others), self.bunches + others.len());
+        let size = self.bunches + others.len();
         let records = self.records.par_iter().zip(&others[SERIES..]);
-        let parts: Vec<Normal> = records.map(|(record, &ohm)| record.normal(&trial, ohm)).collect();
+        let parts: Vec<Normal> =
+            records.map(|(record, &ohm)| record.normal(conductance_s, others, ohm)).collect();
         let mut total = Normal {
             cost: 0.0,
             gradient: DVector::zeros(size),
@@ -168,14 +260,15 @@ impl Objective<'_> {
                     .for_each(|i| total.hessian[(place(i), place(j))] += part.hessian[(i, j)]);
             }
         }
-        self.penalty.add_to(&mut total, conductance_s);
+        self.penalty.add_to(&mut total, conductance_s, others);
         total
     }
 }
 
 impl Problem for Objective<'_> {
     fn cost(&self, x: &[f64]) -> f64 {
-        0.5 * self.errors(x).mean_square + self.penalty.cost(&self.split(x).0)
+        let (conductance_s, others) = self.split(x);
+        0.5 * self.errors(x).mean_square + self.penalty.cost(&conductance_s, others)
     }
 
     fn linearize(&self, x: &[f64]) -> Normal {

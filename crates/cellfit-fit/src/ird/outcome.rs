@@ -1,21 +1,22 @@
-//! What a fit found, how far to trust it, and the table file of the cell as it now is.
+//! What a fit found, and how far to trust it.
 
 use cellfit_lab::median;
-use cellfit_sim::Cell;
-use cellfit_tables::{Ird, Tables};
+use cellfit_sim::multibunch::hf_ohm;
+use cellfit_tables::{Table, Tables};
 use serde::Serialize;
 
-use super::beta::{Domain, level_between};
-use super::comparison::errors_v;
+use super::aged_tables::Targets;
+use super::beta::{Domain, alike};
 use super::intervals::Uncertainty;
-use super::metrics::resistances;
-use super::objective::{BETA, CAPACITY, SERIES};
-use super::search::Found;
+use super::metrics::{diffusion_ohm, resistances};
+use super::objective::{BETA, CAPACITY, DIFFUSION, SERIES};
+use super::profile::Located;
+use super::search::{Found, least_capacity_ah};
 use super::shape::Shape;
 use super::{
-    BetaCorrection, Comparison, Discharge, Error, Estimate, Method, Metrics, Settings, Warning,
+    BetaCorrection, Comparison, Description, Discharge, Error, Estimate, Method, Metrics, Outliers,
+    Warning,
 };
-use crate::characterize::rounded;
 use crate::solver::Stop;
 
 /// The distribution counts as determined if half its bunches are known within this factor.
@@ -24,8 +25,6 @@ const DETERMINED_FACTOR: f64 = 1.2;
 const IDLE_RATIO: f64 = 20.0;
 /// The error that Juston et al. reach on discharges that were not fitted.
 const POOR_FIT_MV: f64 = 25.0;
-/// The range of [`Fit::table_scale`].
-const SCALES: [f64; 2] = [0.02, 50.0];
 
 /// The parameters of a Weibull distribution of the resistances.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
@@ -59,6 +58,8 @@ pub struct Solve {
 pub struct Fit {
     /// How it was found.
     pub method: Method,
+    /// How much of a distribution it holds.
+    pub description: Description,
     /// Whether the discharges determine its shape.
     pub determined: bool,
     /// Its summary.
@@ -70,7 +71,10 @@ pub struct Fit {
     pub weibull: Option<Weibull>,
     /// What was fitted of β.
     pub beta: BetaCorrection,
-    /// The factor on R_s and R_surf with which the table model follows the discharges best.
+    /// The factor on the diffusion resistances and the gains of the surface SOC.
+    pub diffusion_scale: f64,
+    /// The median over SOC of the factor on R_s and R_surf with which the table model follows
+    /// the discharges best.
     pub table_scale: f64,
     /// The model beside each discharge that was fitted.
     pub discharges: Vec<Comparison>,
@@ -79,33 +83,128 @@ pub struct Fit {
     /// Reasons to doubt the result.
     pub warnings: Vec<Warning>,
     #[serde(skip)]
-    domain: Domain,
+    pub(super) domain: Domain,
+    /// That factor over SOC, divided by `table_scale`.
+    #[serde(skip)]
+    pub(super) table_factor: Table,
+    #[serde(skip)]
+    pub(super) soc_factor: Option<Table>,
+}
+
+/// A fit with its intervals, before it has a table file.
+pub(super) struct Candidate {
+    pub(super) fit: Fit,
+    pub(super) follows_soc: bool,
+    /// Each discharge's points, the model's voltage less the measured one there, and its series
+    /// resistance.
+    pub(super) located: Vec<Located>,
+    pub(super) residuals_v: Vec<Vec<f64>>,
+    series_ohm: Vec<Estimate>,
+    /// The sum of the discharges' mean square errors, with the weights that were fitted by.
+    pub(super) cost: f64,
+    /// The same over the charge moved.
+    pub(super) mean_square: f64,
+    pub(super) only_noise: bool,
+}
+
+fn mean_square(located: &Located, residuals_v: &[f64]) -> f64 {
+    located.points.iter().zip(residuals_v).map(|(point, r)| point.share * r * r).sum()
+}
+
+impl Candidate {
+    pub(super) fn new(found: &Found<'_>) -> Result<Self, Error> {
+        let Found { search, best } = found;
+        let conductance_s = best.shape.conductances(search.settings.bunches, &best.unknowns);
+        let uncertainty = Uncertainty::new(found, &conductance_s).ok_or(Error::NotFinite)?;
+        let (mut located, mut residuals_v, mut series_ohm) = (Vec::new(), Vec::new(), Vec::new());
+        for (k, record) in search.records.iter().enumerate() {
+            let ohm = other(found, &uncertainty, SERIES + k);
+            let socs = record.surface_socs(&best.others, ohm.value);
+            located.push(Located { points: record.points.clone(), socs });
+            residuals_v.push(record.residuals(&conductance_s, &best.others, ohm.value));
+            series_ohm.push(ohm);
+        }
+        Ok(Self {
+            fit: Fit::new(found, &conductance_s, &uncertainty),
+            follows_soc: search.context.extension.is_some_and(|beyond| beyond.follows_soc),
+            cost: best.errors.mean_square,
+            mean_square: located.iter().zip(&residuals_v).map(|(l, r)| mean_square(l, r)).sum(),
+            only_noise: best.errors.only_noise,
+            located,
+            residuals_v,
+            series_ohm,
+        })
+    }
+
+    /// A single bunch as so many equal ones. No width has shown, but that of a `rejected` Weibull
+    /// fit is not ruled out, so the intervals of the bunches and of their spread reach to it.
+    pub(super) fn spread_over(mut self, bunches: usize, rejected: Option<&Self>) -> Self {
+        let Fit { r_hf_ohm, metrics, .. } = &mut self.fit;
+        *r_hf_ohm = vec![r_hf_ohm[0].scaled(bunches as f64); bunches];
+        metrics.r_mean_ohm = r_hf_ohm[0];
+        if let Some(Self { fit: wide, .. }) = rejected {
+            let spread = [
+                (&mut metrics.r_mean_ohm, &wide.metrics.r_mean_ohm),
+                (&mut metrics.r_std_ohm, &wide.metrics.r_std_ohm),
+                (&mut metrics.heterogeneity_ohm, &wide.metrics.heterogeneity_ohm),
+                (&mut metrics.heterogeneity_ratio, &wide.metrics.heterogeneity_ratio),
+            ];
+            for (own, wide) in r_hf_ohm.iter_mut().zip(&wide.r_hf_ohm).chain(spread) {
+                *own = own.reaching(*wide);
+            }
+        }
+        self
+    }
+
+    /// Makes the table file, and compares that with each discharge.
+    pub(super) fn finish(self, base: &Tables, discharges: &[Discharge]) -> Result<Fit, Error> {
+        let Self { mut fit, located, residuals_v, follows_soc, .. } = self;
+        let series_ohm: Vec<f64> = self.series_ohm.iter().map(|ohm| ohm.value).collect();
+        let targets = Targets { discharges, located: &located, series_ohm: &series_ohm };
+        targets.follow(&mut fit, base, follows_soc)?;
+        let tables = fit.tables(base)?;
+        for (k, discharge) in discharges.iter().enumerate() {
+            let mut comparison = Comparison::new(&tables, discharge, Some(self.series_ohm[k]))?;
+            comparison.unexplained_mv = 1e3 * mean_square(&located[k], &residuals_v[k]).sqrt();
+            fit.discharges.push(comparison);
+        }
+        fit.warn_of_discharges(&tables);
+        Ok(fit)
+    }
+}
+
+/// The `k`-th of the unknowns that follow the distribution's.
+fn other(Found { search, best }: &Found<'_>, uncertainty: &Uncertainty, k: usize) -> Estimate {
+    let half_width = uncertainty.half_width([(search.settings.bunches + k, 1.0)]);
+    Estimate::absolute(best.others[k], half_width, search.bounds[k][0])
 }
 
 impl Fit {
-    pub(super) fn new(
-        base: &Tables,
-        discharges: &[Discharge],
-        settings: &Settings,
-        found: &Found<'_>,
-    ) -> Result<Self, Error> {
-        let (Found { search, best }, count) = (found, settings.bunches);
-        let conductance_s = best.shape.conductances(count, &best.unknowns);
-        let uncertainty = Uncertainty::new(found, &conductance_s).ok_or(Error::NotFinite)?;
-        let r_hf_ohm = resistances(&conductance_s, &uncertainty);
-        let other = |k: usize| {
-            let half_width = uncertainty.half_width([(count + k, 1.0)]);
-            Estimate::absolute(best.others[k], half_width, search.bounds[k][0])
+    fn new(found: &Found<'_>, conductance_s: &[f64], uncertainty: &Uncertainty) -> Self {
+        let Found { search, best } = found;
+        let (settings, x) = (&search.settings, &best.unknowns);
+        let description = match (settings.method, best.shape) {
+            (Method::Auto, _) => Description::Uniform,
+            (_, Shape::Weibull) => Description::Weibull,
+            (_, Shape::Free) => Description::Free,
         };
-        let if_fitted = |k: usize| (search.bounds[k][0] < search.bounds[k][1]).then(|| other(k));
-        let capacity_ah = settings.capacity_ah.unwrap_or(best.others[CAPACITY].exp());
-        let (x, free) = (&best.unknowns, best.shape == Shape::Free);
+        let free = description == Description::Free;
+        let simplified = search.context.extension.is_some() && !free;
+        let r_hf_ohm = resistances(conductance_s, uncertainty);
+        let if_fitted = |k: usize| {
+            (search.bounds[k][0] < search.bounds[k][1]).then(|| other(found, uncertainty, k))
+        };
+        let fitted_ah = best.others[CAPACITY].exp().max(least_capacity_ah(search.discharges));
+        let diffusion_scale = best.others[DIFFUSION].exp();
+        let slow_ohm = diffusion_scale * diffusion_ohm(search.context.tables);
+        let capacity_ah = settings.capacity_ah.unwrap_or(fitted_ah);
         let mut fit = Self {
             method: settings.method,
-            determined: typical_factor(&r_hf_ohm) <= DETERMINED_FACTOR,
-            metrics: Metrics::new(capacity_ah, &r_hf_ohm, &uncertainty),
+            description,
+            determined: !simplified && typical_factor(&r_hf_ohm) <= DETERMINED_FACTOR,
+            metrics: Metrics::new(capacity_ah, slow_ohm, &r_hf_ohm, uncertainty),
             r_hf_ohm,
-            weibull: (!free).then(|| Weibull {
+            weibull: (best.shape == Shape::Weibull).then(|| Weibull {
                 location_ohm: x[0],
                 scale_ohm: x[1],
                 shape: x[2].recip(),
@@ -114,43 +213,28 @@ impl Fit {
                 current_exponent: if_fitted(BETA),
                 activation_energy_kj_per_mol: if_fitted(BETA + 1),
             },
+            diffusion_scale,
             table_scale: 1.0,
             discharges: Vec::new(),
             solve: Solve {
                 stop: best.stop,
                 iterations: search.iterations,
-                delta_g_max_s: free.then_some(search.limits_s[1]),
+                delta_g_max_s: free.then_some(search.delta_g_max_s),
                 smoothing: if free { settings.smoothing } else { 0.0 },
             },
-            warnings: discharges.iter().flat_map(|discharge| discharge.warnings.clone()).collect(),
-            domain: search.domain,
+            warnings: search.discharges.iter().flat_map(|d| d.warnings.clone()).collect(),
+            domain: search.context.domain,
+            table_factor: Table::constant(1.0),
+            soc_factor: None,
         };
-        fit.table_scale = table_scale(&fit.tables(base)?, discharges, &best.others[SERIES..]);
-        let tables = fit.tables(base)?;
-        for (k, discharge) in discharges.iter().enumerate() {
-            fit.discharges.push(Comparison::new(&tables, discharge, Some(other(SERIES + k)))?);
+        if simplified {
+            fit.metrics.outliers = Outliers::none();
+            fit.warnings.push(Warning::Simplified { description });
+        } else {
+            fit.warn_of_distribution();
         }
-        fit.warn_of_distribution();
         fit.warn_of_search(found);
-        fit.warn_of_discharges(&tables);
-        Ok(fit)
-    }
-
-    /// The table file of this cell, from the `base` that the fit was given. It holds the
-    /// distribution and the capacity, and R_s and R_surf times the correction to β and
-    /// [`table_scale`](Self::table_scale). That factor cancels in β, so the file serves the
-    /// multibunch model and the table model alike.
-    pub fn tables(&self, base: &Tables) -> Result<Tables, Error> {
-        let beta = [self.beta.current_exponent, self.beta.activation_energy_kj_per_mol];
-        let coefficients = beta.map(|fitted| fitted.map_or(0.0, |estimate| estimate.value));
-        let mut tables = base.clone();
-        for table in [&mut tables.r_s_ohm, &mut tables.surface.r_ohm] {
-            *table = self.domain.corrected(table, coefficients)?;
-        }
-        scale(&mut tables, self.table_scale);
-        tables.cell.capacity_ah = self.metrics.capacity_ah.value;
-        tables.ird = Some(Ird::new(self.r_hf_ohm.iter().map(|bunch| bunch.value).collect()));
-        Ok(tables)
+        fit
     }
 
     /// The RMS error over the discharges that were fitted.
@@ -176,29 +260,43 @@ impl Fit {
     }
 
     fn warn_of_search(&mut self, Found { search, best }: &Found<'_>) {
-        if best.stop != Stop::Converged {
+        if matches!(best.stop, Stop::IterationLimit | Stop::NotFinite) {
             self.warnings.push(Warning::Unfinished);
         }
         if let Some(limit_s) = self.solve.delta_g_max_s {
             let count = best.unknowns[1..].iter().filter(|&&step_s| step_s >= limit_s).count();
             self.warnings.extend((count > 0).then_some(Warning::StepsAtLimit { count, limit_s }));
         }
-        let names = ["the capacity", "β's dependence on current", "β's dependence on temperature"];
-        for ((name, bounds), value) in names.into_iter().zip(&search.bounds).zip(&best.others) {
-            if bounds[0] < bounds[1] && bounds.contains(value) {
+        let names = [
+            "the capacity",
+            "β's dependence on current",
+            "β's dependence on temperature",
+            "the slow resistance",
+        ];
+        for (k, name) in names.into_iter().enumerate() {
+            let ([low, high], value) = (search.bounds[k], best.others[k]);
+            // The least capacity is the charge delivered, which is a measurement.
+            if low < high && (value >= high || (value <= low && k != CAPACITY)) {
                 self.warnings.push(Warning::AtBound { name });
             }
         }
     }
 
     fn warn_of_discharges(&mut self, tables: &Tables) {
-        for Comparison { name, rms_mv, temperature_c, current_a, .. } in &self.discharges {
+        for own in &self.discharges {
+            let Comparison { name, rms_mv, temperature_c, current_a, .. } = own;
             if *rms_mv > POOR_FIT_MV {
                 self.warnings.push(Warning::PoorFit { name: name.clone(), rms_mv: *rms_mv });
+            } else if self.soc_factor.is_some() && own.unexplained_mv > POOR_FIT_MV {
+                self.warnings
+                    .push(Warning::Unexplained { name: name.clone(), rms_mv: own.unexplained_mv });
             }
             let nearer_c = temperature_c - 10.0_f64.copysign(temperature_c - 25.0);
             if (temperature_c - 25.0).abs() > 10.0
-                && level_between(tables, [*temperature_c, *current_a], [nearer_c, *current_a])
+                && alike(
+                    hf_ohm(tables, *temperature_c, *current_a),
+                    hf_ohm(tables, nearer_c, *current_a),
+                )
             {
                 let (name, temperature_c) = (name.clone(), *temperature_c);
                 self.warnings.push(Warning::OutsideTables { name, temperature_c });
@@ -212,37 +310,6 @@ fn factor(estimate: &Estimate) -> f64 {
     (estimate.high / estimate.low).sqrt()
 }
 
-fn typical_factor(bunches: &[Estimate]) -> f64 {
+pub(super) fn typical_factor(bunches: &[Estimate]) -> f64 {
     median(bunches.iter().map(factor)).unwrap_or(1.0)
-}
-
-fn scale(tables: &mut Tables, factor: f64) {
-    for table in [&mut tables.r_s_ohm, &mut tables.surface.r_ohm] {
-        *table = table.map(|ohm| rounded(factor * ohm, 7));
-    }
-}
-
-/// The factor on R_s and R_surf that leaves the table model as often above the measured voltage as
-/// below it. Unlike least squares, this is not swayed by the steep end of a discharge.
-fn table_scale(tables: &Tables, discharges: &[Discharge], series_ohm: &[f64]) -> f64 {
-    let (mut raised, mut factor) = (tables.clone(), 1.0);
-    // The voltage is linear in the factor, unless the cell heats its own core.
-    for _ in 0..if tables.core_heating.is_some() { 2 } else { 1 } {
-        let present = raised.clone();
-        scale(&mut raised, 1.1);
-        let mut asked = Vec::new();
-        for (discharge, ohm) in discharges.iter().zip(series_ohm) {
-            let [now, then] =
-                [&present, &raised].map(|t| errors_v(Cell::new(t, discharge.soc), discharge));
-            let rows = discharge.samples.iter().zip(now.iter().zip(then));
-            let own =
-                rows.map(|(row, (now, then))| 0.1 * (now + ohm * row.current_a) / (now - then));
-            asked.extend(median(own.filter(|change| change.is_finite())));
-        }
-        let change = asked.iter().sum::<f64>() / asked.len().max(1) as f64;
-        let next = (factor * (1.0 + change)).clamp(SCALES[0], SCALES[1]);
-        scale(&mut raised, next / (1.1 * factor));
-        factor = next;
-    }
-    factor
 }

@@ -7,10 +7,10 @@ use cellfit_lab::median;
 use cellfit_sim::multibunch::hf_ohm;
 use cellfit_tables::Tables;
 
-use super::beta::{self, Domain};
-use super::objective::{BETA, CAPACITY, Errors, Objective, Record, SERIES, trial};
+use super::beta::{Dependence, Domain};
+use super::objective::{BETA, CAPACITY, Context, Errors, Extension, Objective, Record, SERIES};
 use super::penalty::Penalty;
-use super::points::points;
+use super::points::{favour_opening, points};
 use super::shape::{Shape, across_widest_gap, increments};
 use super::{Discharge, Error, Method, SeriesResistance, Settings};
 use crate::Progress;
@@ -34,6 +34,11 @@ const STEP_LIMIT: f64 = 3.0;
 const LEAST_CONDUCTANCE: f64 = 0.01;
 /// A correction to a dependence that the tables do have must cut the cost to this share.
 const WORTH_CORRECTING: f64 = 0.75;
+/// The range of the factor on the diffusion.
+const DIFFUSION_SCALES: [f64; 2] = [0.05, 50.0];
+/// The range of 1/k, in the paper's Weibull fit and in one that only gives a width.
+const INVERSE_SHAPES: [f64; 2] = [0.02, 4.0];
+const WIDTH_INVERSE_SHAPES: [f64; 2] = [0.3, 1.5];
 
 /// A point in the search.
 #[derive(Clone)]
@@ -43,24 +48,25 @@ pub(super) struct Guess {
     pub(super) unknowns: Vec<f64>,
     /// The unknowns that follow them.
     pub(super) others: Vec<f64>,
-    errors: Errors,
+    pub(super) errors: Errors,
     pub(super) stop: Stop,
 }
 
 /// A search and where it stands.
 pub(super) struct Search<'a> {
-    tables: &'a Tables,
-    discharges: &'a [Discharge],
-    settings: &'a Settings,
+    pub(super) context: Context<'a>,
+    pub(super) discharges: &'a [Discharge],
+    pub(super) settings: Settings,
     progress: &'a Progress,
-    pub(super) domain: Domain,
-    pub(super) records: Vec<Record>,
+    pub(super) records: Vec<Record<'a>>,
     /// The bounds of [`Guess::others`].
     pub(super) bounds: Vec<[f64; 2]>,
     /// The resistance of a bunch, were all alike: the scale of the distribution's unknowns.
     bunch_ohm: f64,
-    /// The least G_1 and ΔG_max, once the Weibull fit has set them.
-    pub(super) limits_s: [f64; 2],
+    /// The least G_1, once the start has set it.
+    least_s: f64,
+    /// ΔG_max, likewise.
+    pub(super) delta_g_max_s: f64,
     pub(super) iterations: u64,
 }
 
@@ -70,17 +76,38 @@ pub(super) struct Found<'a> {
     pub(super) best: Guess,
 }
 
+/// Refuses discharges that these tables cannot have made, or that have too few rows.
+pub(super) fn admit(
+    tables: &Tables,
+    discharges: &[Discharge],
+    settings: &Settings,
+) -> Result<(), Error> {
+    discharges.iter().try_for_each(|discharge| discharge.check(tables, settings.capacity_ah))?;
+    let rows = discharges.iter().flat_map(points).filter(|point| point.weight > 0.0).count();
+    let bunches = if settings.method == Method::Auto { 1 } else { settings.bunches };
+    enough_rows(rows, bunches, discharges.len())
+}
+
+fn enough_rows(rows: usize, bunches: usize, discharges: usize) -> Result<(), Error> {
+    match rows > bunches.max(3) + SERIES + discharges {
+        true => Ok(()),
+        false => Err(Error::TooFewRows { rows, bunches }),
+    }
+}
+
+/// Searches by the method of the `settings`, where [`Method::Auto`] stands for a single bunch.
 pub(super) fn search<'a>(
     tables: &'a Tables,
     discharges: &'a [Discharge],
-    settings: &'a Settings,
+    settings: &Settings,
+    extension: Option<Extension<'a>>,
     progress: &'a Progress,
 ) -> Result<Found<'a>, Error> {
-    discharges.iter().try_for_each(|discharge| discharge.check(tables, settings.capacity_ah))?;
     let domain = Domain::new(tables, discharges);
-    let run = |fitted| Search::new(tables, discharges, settings, progress, domain, fitted)?.run();
+    let context = Context { tables, domain, extension };
+    let run = |fitted| Search::new(context, discharges, settings, progress, fitted)?.run();
     if !settings.fit_beta {
-        return run([false; 2]);
+        return run(Dependence::default());
     }
     let found = run(domain.lacking)?;
     if domain.lacking == domain.differ {
@@ -95,66 +122,64 @@ pub(super) fn search<'a>(
 }
 
 /// The least capacity that gives every discharge's charge.
-fn least_capacity_ah(discharges: &[Discharge]) -> f64 {
+pub(super) fn least_capacity_ah(discharges: &[Discharge]) -> f64 {
     discharges.iter().map(|discharge| discharge.delivered_ah() / discharge.soc).fold(0.0, f64::max)
 }
 
 impl<'a> Search<'a> {
     fn new(
-        tables: &'a Tables,
+        context: Context<'a>,
         discharges: &'a [Discharge],
-        settings: &'a Settings,
+        settings: &Settings,
         progress: &'a Progress,
-        domain: Domain,
-        fitted_beta: [bool; 2],
+        fitted_beta: Dependence,
     ) -> Result<Self, Error> {
         let least_ah = least_capacity_ah(discharges);
-        let range_ah = [0.8 * least_ah, 1.5 * least_ah.max(tables.cell.capacity_ah)];
-        let mut bounds = vec![settings.capacity_ah.map_or(range_ah, |ah| [ah; 2]).map(f64::ln)];
-        bounds.extend([0, 1].map(|k| if fitted_beta[k] { beta::BOUNDS[k] } else { [0.0; 2] }));
+        let likely_ah = least_ah.max(context.tables.cell.capacity_ah);
+        let range_ah = settings.capacity_ah.map_or([least_ah, 1.5 * likely_ah], |ah| [ah; 2]);
+        let mut bounds = vec![range_ah.map(f64::ln)];
+        bounds.extend(fitted_beta.bounds());
+        bounds.push(context.extension.map_or([0.0; 2], |_| DIFFUSION_SCALES.map(f64::ln)));
         bounds.extend(discharges.iter().map(|discharge| match discharge.series_resistance {
             SeriesResistance::Known(ohm) => [ohm; 2],
             SeriesResistance::Fitted => [0.0, f64::INFINITY],
         }));
-        let capacity_ah = settings.capacity_ah.unwrap_or(least_ah.max(tables.cell.capacity_ah));
-        let record = |(discharge, series): (&Discharge, &[f64; 2])| {
-            Record::new(tables, points(discharge), &domain, [discharge.soc, capacity_ah, series[0]])
+        let capacity_ah = settings.capacity_ah.unwrap_or(likely_ah);
+        let record = |(discharge, &[series_ohm, _]): (&Discharge, &[f64; 2])| {
+            let mut points = points(discharge);
+            if context.extension.is_some_and(|beyond| beyond.favours_opening) {
+                favour_opening(&mut points);
+            }
+            Record::new(context, points, discharge.soc, capacity_ah, series_ohm)
         };
-        let records: Vec<Record> = discharges.iter().zip(&bounds[SERIES..]).map(record).collect();
-        let rows =
-            records.iter().flat_map(|r| &r.points).filter(|point| point.weight > 0.0).count();
-        if rows < settings.bunches.max(3) + bounds.len() + 2 {
-            return Err(Error::TooFewRows { rows, bunches: settings.bunches });
-        }
-        let (bunch_ohm, limits_s, iterations) = (0.0, [0.0; 2], 0);
+        let records: Vec<_> = discharges.iter().zip(&bounds[SERIES..]).map(record).collect();
+        let loaded = records.iter().flat_map(|r| &r.points).filter(|point| point.weight > 0.0);
+        let distribution = match (settings.method, context.extension) {
+            (Method::Weibull, Some(_)) => Shape::Weibull.size(settings.bunches),
+            _ => settings.bunches,
+        };
+        enough_rows(loaded.count(), distribution, discharges.len())?;
         Ok(Self {
-            tables,
+            context,
             discharges,
-            settings,
+            settings: settings.clone(),
             progress,
-            domain,
             records,
             bounds,
-            bunch_ohm,
-            limits_s,
-            iterations,
+            bunch_ohm: 0.0,
+            least_s: 0.0,
+            delta_g_max_s: f64::INFINITY,
+            iterations: 0,
         })
     }
 
     fn run(mut self) -> Result<Found<'a>, Error> {
-        let Settings { method, bunches, delta_g_max_s, .. } = *self.settings;
-        let weibull = self.weibull();
-        let conductance_s = weibull.shape.conductances(bunches, &weibull.unknowns);
-        let mean_s = conductance_s.iter().sum::<f64>() / bunches as f64;
-        self.limits_s = [LEAST_CONDUCTANCE * mean_s, delta_g_max_s.unwrap_or(STEP_LIMIT * mean_s)];
-        let best = match method {
-            Method::Weibull => weibull,
-            Method::FreeFromWeibull => self.free(&conductance_s, weibull.others),
-            Method::Free => {
-                let others = self.starting_others();
-                let share = |i: usize| 0.5 + (i as f64 + 0.5) / bunches as f64;
-                let uniform: Vec<f64> = (0..bunches).map(|i| share(i) / self.bunch_ohm).collect();
-                self.free(&uniform, others)
+        let best = match self.settings.method {
+            Method::Auto => self.single_bunch(),
+            Method::Weibull => self.weibull(),
+            Method::Free | Method::FreeFromWeibull => {
+                let weibull = self.weibull();
+                self.free_after(weibull)
             }
         };
         if best.errors.mean_square.is_finite() {
@@ -164,6 +189,22 @@ impl<'a> Search<'a> {
         }
     }
 
+    /// The free fit. Whichever its start, the Weibull result sets its bounds.
+    fn free_after(&mut self, weibull: Guess) -> Guess {
+        let Settings { method, bunches, delta_g_max_s, .. } = self.settings;
+        let conductance_s = weibull.shape.conductances(bunches, &weibull.unknowns);
+        let mean_s = conductance_s.iter().sum::<f64>() / bunches as f64;
+        self.least_s = LEAST_CONDUCTANCE * mean_s;
+        self.delta_g_max_s = delta_g_max_s.unwrap_or(STEP_LIMIT * mean_s);
+        if method == Method::FreeFromWeibull {
+            return self.free(&conductance_s, weibull.others);
+        }
+        let others = self.starting_others();
+        let share = |i: usize| 0.5 + (i as f64 + 0.5) / bunches as f64;
+        let uniform: Vec<f64> = (0..bunches).map(|i| share(i) / self.bunch_ohm).collect();
+        self.free(&uniform, others)
+    }
+
     /// Starting values of the other unknowns. With one bunch the voltage is linear in R, so the
     /// first half of each discharge gives `bunch_ohm` and the series resistances directly.
     fn starting_others(&mut self) -> Vec<f64> {
@@ -171,13 +212,13 @@ impl<'a> Search<'a> {
         others[BETA..SERIES].fill(0.0);
         let capacity_ah = 1.03 * least_capacity_ah(self.discharges);
         others[CAPACITY] = self.settings.capacity_ah.unwrap_or(capacity_ah).ln();
-        let one_c_a = self.tables.cell.nominal_capacity_ah;
+        let one_c_a = self.context.tables.cell.nominal_capacity_ah;
         // No cell drops less than a millivolt at 1C.
-        let table_ohm = hf_ohm(self.tables, 25.0, -one_c_a).max(1e-3 / one_c_a);
+        let table_ohm = hf_ohm(self.context.tables, 25.0, -one_c_a).max(1e-3 / one_c_a);
         let (mut cell_ohm, conductance_s) = (Vec::new(), [table_ohm.recip()]);
         for (k, record) in self.records.iter().enumerate() {
-            let trial = trial(&conductance_s, &others);
-            let (residuals, jacobian) = record.jacobian(&trial, others[SERIES + k]);
+            let (residuals, jacobian) =
+                record.jacobian(&conductance_s, &others, others[SERIES + k]);
             let loaded = || (0..residuals.len() / 2).filter(|&row| record.points[row].weight > 0.0);
             let per_ohm = |row: usize| -jacobian[(0, row)] / (table_ohm * table_ohm);
             let excess_ohm = median(loaded().map(|row| -residuals[row] / per_ohm(row)));
@@ -196,30 +237,45 @@ impl<'a> Search<'a> {
         others
     }
 
-    /// The Weibull fit, from the charge delivered and, if that is well short, from the tables'
-    /// capacity too.
-    fn weibull(&mut self) -> Guess {
-        let mut others = self.starting_others();
-        let unknowns = vec![0.5 * self.bunch_ohm, 0.7 * self.bunch_ohm, 0.5];
+    /// A rough fit from the charge delivered and, if that is well short, from the tables' capacity
+    /// too. Beyond the paper, a discharge that reaches the lower limit has shown where the cell ends.
+    fn rough_fit(&mut self, shape: Shape, unknowns: &[f64], mut others: Vec<f64>) -> Guess {
         let from = |search: &mut Self, others: Vec<f64>| {
-            let mut start = search.guess(Shape::Weibull, unknowns.clone(), others);
+            let mut start = search.guess(shape, unknowns.into(), others);
             if search.bounds[SERIES..].iter().any(|[low, high]| low < high) {
                 // Weighed by a mere guess's errors, the restraint would give the holder everything.
                 start.errors.unit = 0.0;
             }
             search.settle(start, 0.0)
         };
-        let mut best = from(self, others.clone());
-        let tables_ah = self.tables.cell.capacity_ah;
-        if self.settings.capacity_ah.is_none() && tables_ah > 1.1 * others[CAPACITY].exp() {
-            others[CAPACITY] = tables_ah.ln();
-            let other = from(self, others);
-            best = self.better(best, other);
+        let first = from(self, others.clone());
+        let tables_ah = self.context.tables.cell.capacity_ah;
+        let ended = self.context.extension.is_some() && self.discharges.iter().any(|d| d.complete);
+        if ended || self.settings.capacity_ah.is_some() || tables_ah <= 1.1 * others[CAPACITY].exp()
+        {
+            return first;
         }
-        self.refresh(&best);
-        match self.settings.method {
-            Method::Weibull => self.descend(&best, 0.0, 0.01 * FINE),
-            _ => best,
+        others[CAPACITY] = tables_ah.ln();
+        let second = from(self, others);
+        self.better(first, second)
+    }
+
+    fn single_bunch(&mut self) -> Guess {
+        let others = self.starting_others();
+        self.least_s = LEAST_CONDUCTANCE / self.bunch_ohm;
+        let rough = self.rough_fit(Shape::Free, &[self.bunch_ohm.recip()], others);
+        self.descend(&rough, 0.0, FINE)
+    }
+
+    fn weibull(&mut self) -> Guess {
+        let others = self.starting_others();
+        let unknowns = [0.5 * self.bunch_ohm, 0.7 * self.bunch_ohm, 0.5];
+        let rough = self.rough_fit(Shape::Weibull, &unknowns, others);
+        self.refresh(&rough);
+        match (self.settings.method, self.context.extension) {
+            (Method::Weibull, None) => self.descend(&rough, 0.0, 0.01 * FINE),
+            (Method::Weibull, Some(_)) => self.descend(&rough, 0.0, FINE),
+            _ => rough,
         }
     }
 
@@ -327,24 +383,31 @@ impl<'a> Search<'a> {
     /// The guess with the lower cost under the weaker of their restraints.
     fn better(&self, first: Guess, second: Guess) -> Guess {
         let unit = first.errors.unit.min(second.errors.unit);
-        let penalty = Penalty { smoothing: 0.0, restraint: self.settings.restraint * unit };
+        let penalty = self.penalty(0.0, unit);
         let [a, b] = [&first, &second].map(|guess| {
             let conductance_s = guess.shape.conductances(self.settings.bunches, &guess.unknowns);
-            0.5 * guess.errors.mean_square + penalty.cost(&conductance_s)
+            0.5 * guess.errors.mean_square + penalty.cost(&conductance_s, &guess.others)
         });
         if b < a || a.is_nan() { second } else { first }
     }
 
     /// Reads the tables again where they depend on what has been found since.
     fn refresh(&mut self, guess: &Guess) {
-        if self.tables.core_heating.is_none() && self.tables.hysteresis.is_none() {
+        if self.context.tables.core_heating.is_none() && self.context.tables.hysteresis.is_none() {
             return;
         }
         for (k, record) in self.records.iter_mut().enumerate() {
             let others = &guess.others;
-            let known = [self.discharges[k].soc, others[CAPACITY].exp(), others[SERIES + k]];
-            *record = Record::new(self.tables, record.points.clone(), &self.domain, known);
+            let (points, soc) = (record.points.clone(), self.discharges[k].soc);
+            *record =
+                Record::new(self.context, points, soc, others[CAPACITY].exp(), others[SERIES + k]);
         }
+    }
+
+    /// The penalty, where one degree of freedom is worth `unit`.
+    fn penalty(&self, smoothing: f64, unit: f64) -> Penalty {
+        let tie = self.context.extension.map(|beyond| (unit, beyond.tie));
+        Penalty { smoothing, restraint: self.settings.restraint * unit, tie }
     }
 
     fn objective(&self, shape: Shape, penalty: Penalty) -> Objective<'_> {
@@ -359,11 +422,15 @@ impl<'a> Search<'a> {
 
     /// One stage. Its penalty is weighed against the errors at `from`.
     fn descend(&mut self, from: &Guess, smoothing: f64, tolerance: f64) -> Guess {
-        let ([least_s, step_s], shape) = (self.limits_s, from.shape);
+        let (least_s, step_s, shape) = (self.least_s, self.delta_g_max_s, from.shape);
         let mut bounds = match shape {
             Shape::Weibull => {
                 let ohm = [1e-3 * self.bunch_ohm, 1e3 * self.bunch_ohm];
-                vec![ohm, ohm, [0.02, 4.0]]
+                vec![
+                    ohm,
+                    ohm,
+                    self.context.extension.map_or(INVERSE_SHAPES, |_| WIDTH_INVERSE_SHAPES),
+                ]
             }
             Shape::Free => {
                 [vec![[least_s, f64::INFINITY]], vec![[0.0, step_s]; self.settings.bunches - 1]]
@@ -379,10 +446,7 @@ impl<'a> Search<'a> {
             progress: self.progress.clone(),
             ..Options::default()
         };
-        let penalty = Penalty {
-            smoothing: smoothing * from.errors.mean_square,
-            restraint: self.settings.restraint * from.errors.unit,
-        };
+        let penalty = self.penalty(smoothing * from.errors.mean_square, from.errors.unit);
         let start = [&from.unknowns[..], &from.others].concat();
         let solution = solver::minimize(&self.objective(shape, penalty), &start, &bounds, &options);
         self.iterations += solution.iterations;

@@ -19,6 +19,43 @@ pub enum Method {
     #[default]
     #[serde(rename = "fd-wi")]
     FreeFromWeibull,
+    /// The richest [`Description`] that the discharges determine. Unlike the paper's methods it
+    /// ages the diffusion too, and keeps the resistances' dependence on SOC.
+    #[serde(rename = "auto")]
+    Auto,
+}
+
+/// How much of a distribution a fit holds.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, serde::Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Description {
+    /// None: all bunches are alike.
+    Uniform,
+    /// Its width, as that of a Weibull distribution.
+    Weibull,
+    /// Every bunch.
+    Free,
+}
+
+impl Description {
+    /// Its name in result files.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Uniform => "uniform",
+            Self::Weibull => "weibull",
+            Self::Free => "free",
+        }
+    }
+
+    /// What it holds, in words.
+    pub fn words(self) -> &'static str {
+        match self {
+            Self::Uniform => "equal bunches",
+            Self::Weibull => "a Weibull width",
+            Self::Free => "free bunches",
+        }
+    }
 }
 
 impl Method {
@@ -28,6 +65,7 @@ impl Method {
             Self::Weibull => "WD",
             Self::Free => "FD",
             Self::FreeFromWeibull => "FD-WI",
+            Self::Auto => "auto",
         }
     }
 }
@@ -36,7 +74,7 @@ impl Method {
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Settings {
-    /// FD-WI by default.
+    /// The paper's FD-WI by default; see [`Settings::auto`].
     pub method: Method,
     /// From 1 to 500; 20 by default.
     pub bunches: usize,
@@ -71,6 +109,11 @@ impl Default for Settings {
 }
 
 impl Settings {
+    /// The defaults with [`Method::Auto`], which is what the commands use.
+    pub fn auto() -> Self {
+        Self { method: Method::Auto, ..Self::default() }
+    }
+
     /// Checks that each value is within its range.
     pub fn validate(&self) -> Result<(), Error> {
         let bunches = Some(self.bunches as f64);

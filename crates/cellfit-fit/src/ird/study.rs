@@ -87,8 +87,11 @@ pub fn study(
     let one_bunch = variant(settings.method, 1)?;
     let methods = METHODS.par_iter().filter(|_| extras.methods);
     let methods: Vec<_> = methods.map(|&method| variant(method, settings.bunches)).collect();
+    // The number of bunches matters only where every bunch is fitted.
+    let by_count =
+        if settings.method == Method::Auto { Method::FreeFromWeibull } else { settings.method };
     let counts = BUNCH_COUNTS.par_iter().filter(|_| extras.bunch_counts);
-    let mut counts: Vec<_> = counts.map(|&count| variant(settings.method, count)).collect();
+    let mut counts: Vec<_> = counts.map(|&count| variant(by_count, count)).collect();
     counts.retain(|fit| !matches!(fit, Err(Error::TooFewRows { .. })));
 
     let (tables, homogeneous) = (main.tables(base)?, one_bunch.tables(base)?);

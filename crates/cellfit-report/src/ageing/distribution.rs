@@ -1,8 +1,11 @@
 //! The report of one resistance distribution.
 
-use cellfit_fit::ird::{Comparison, Estimate, Fit, Study};
+use cellfit_fit::ird::{Comparison, Description, Estimate, Fit, Study};
 
-use super::{CHARGE, QUANTITIES, along, by_bunch, distribution_figure, draw_distribution, number};
+use super::{
+    CAPACITY, CELL, CHARGE, FAST, RATIO, RESISTANCES, SPREAD, along, by_bunch, distribution_figure,
+    draw_distribution, number,
+};
 use crate::color::{BLUE, GREY, INK, LOW_TO_HIGH, ORANGE, category};
 use crate::figure::Figure;
 use crate::page::Page;
@@ -12,16 +15,21 @@ use crate::text::{fixed, significant};
 pub fn ird_report(cell: &str, study: &Study) -> String {
     let Study { fit, one_bunch, validation, .. } = study;
     let (method, bunches) = (fit.method.name(), fit.r_hf_ohm.len());
-    let subtitle = format!("Internal resistance distribution: {bunches} bunches by {method}");
+    let subtitle = match fit.description {
+        Description::Free => {
+            format!("Internal resistance distribution: {bunches} bunches by {method}")
+        }
+        other => format!("Capacity and resistance, with {}", other.words()),
+    };
     let mut page = Page::new(cell, subtitle);
-    let metrics = &fit.metrics;
-    page.headline("Capacity", format!("{} Ah", significant(metrics.capacity_ah.value, 4)))
-        .headline(
-            "Equivalent resistance",
-            format!("{} mΩ", significant(1e3 * metrics.r_equivalent_ohm.value, 3)),
-        )
-        .headline("Highest over lowest", significant(metrics.heterogeneity_ratio.value, 3))
-        .headline("Shape determined", if fit.determined { "yes" } else { "no" })
+    for shown in &CELL {
+        let value = significant(shown.scale * shown.estimate(fit).value, 4);
+        page.headline(shown.title, format!("{value} {}", shown.unit));
+    }
+    if fit.description != Description::Uniform {
+        page.headline(RATIO.title, significant(fit.metrics.heterogeneity_ratio.value, 3));
+    }
+    page.headline("Shape determined", if fit.determined { "yes" } else { "no" })
         .headline("RMS error", format!("{} mV", significant(fit.rms_mv(), 2)))
         .warnings(study.warnings());
     distribution(&mut page, study);
@@ -42,21 +50,28 @@ pub fn ird_report(cell: &str, study: &Study) -> String {
 
 fn distribution(page: &mut Page, study: &Study) {
     let fit = &study.fit;
-    let mut figure = distribution_figure("Resistance of each bunch", [fit])
-        .note("The band is the 95 % interval. Each bunch holds an equal share of the capacity.");
-    draw_distribution(&mut figure, "", BLUE, fit);
-    let apart = |&(x, _): &(f64, f64)| fit.metrics.outliers.bunches.contains(&(x as usize));
-    figure.dots("outlier", ORANGE, by_bunch(fit, |x, r| (x, r[0])).filter(apart));
-    page.section("Distribution").figures([figure, currents(study)]);
+    page.section("Distribution");
+    let uniform = fit.description == Description::Uniform;
+    if uniform {
+        page.text("No spread of resistance shows in the discharge, so there is none to draw.");
+    } else {
+        let mut figure = distribution_figure("Resistance of each bunch", [fit]).note(
+            "The band is the 95 % interval. Each bunch holds an equal share of the capacity.",
+        );
+        draw_distribution(&mut figure, "", BLUE, fit);
+        let apart = |&(x, _): &(f64, f64)| fit.metrics.outliers.bunches.contains(&(x as usize));
+        figure.dots("outlier", ORANGE, by_bunch(fit).filter(apart));
+        page.figures([figure, currents(study)]);
+    }
 
     let row = |label: String, scale: f64, estimate: &Estimate| {
         let [value, low, high] =
             [estimate.value, estimate.low, estimate.high].map(|v| number(scale * v));
         [label, value, format!("{low} to {high}")]
     };
-    let summary = QUANTITIES.iter().zip(fit.metrics.named());
+    let summary = CELL.iter().chain(SPREAD.iter().filter(|_| !uniform));
     let mut rows: Vec<_> =
-        summary.map(|(shown, (_, e))| row(shown.label(), shown.scale, &e)).collect();
+        summary.map(|shown| row(shown.label(), shown.scale, &shown.estimate(fit))).collect();
     let beta = [
         ("β: exponent of the current", fit.beta.current_exponent),
         ("β: added activation energy / kJ/mol", fit.beta.activation_energy_kj_per_mol),
@@ -64,10 +79,14 @@ fn distribution(page: &mut Page, study: &Study) {
     rows.extend(beta.iter().filter_map(|(label, e)| Some(row((*label).into(), 1.0, e.as_ref()?))));
     page.table(&["Quantity", "Value", "95 % interval"], rows);
     page.text(format!(
-        "Intervals allow for errors that are correlated along the discharge, but take the tables as \
-         exact. In the table file, R_s and R_surf are multiplied by {} for the table model.",
+        "{RESISTANCES} Intervals allow for errors that are correlated along the discharge, but take \
+         the tables as exact. In the table file, R_s and R_surf are multiplied by about {} for the \
+         table model.",
         significant(fit.table_scale, 3)
     ));
+    if uniform {
+        return;
+    }
     page.group("Every bunch", |page| {
         let rows = fit.r_hf_ohm.iter().enumerate().map(|(i, r)| row((i + 1).to_string(), 1e3, r));
         page.table(&["Bunch", "Resistance / mΩ", "95 % interval"], rows);
@@ -97,6 +116,7 @@ fn comparisons(page: &mut Page, pairs: &[(&Comparison, &Comparison)]) {
         "Series / mΩ",
         "RMS / mV",
         "Peak / mV",
+        "Unexplained / mV",
         "One bunch / mV",
         "Table model / mV",
     ];
@@ -107,12 +127,14 @@ fn comparisons(page: &mut Page, pairs: &[(&Comparison, &Comparison)]) {
             significant(own.delivered_ah, 4),
             significant(1e3 * own.series_resistance_ohm.value, 3),
         ];
-        let errors = [own.rms_mv, own.max_mv, single.rms_mv, own.table_model_rms_mv];
+        let errors =
+            [own.rms_mv, own.max_mv, own.unexplained_mv, single.rms_mv, own.table_model_rms_mv];
         [own.name.clone()].into_iter().chain(numbers).chain(errors.map(|mv| significant(mv, 2)))
     };
     page.table(&headers, pairs.iter().map(row)).text(
-        "The last two columns are the RMS errors of a one-bunch fit, and of the table model with \
-         this cell's table file.",
+        "RMS and peak are the errors of this cell's table file. Unexplained is the RMS error of the \
+         fitted numbers alone, before the file's factor over SOC takes it up. The last two columns \
+         are the RMS errors of a one-bunch fit, and of the table model with the same file.",
     );
     page.figures(pairs.iter().flat_map(|(own, single)| {
         let [low_v, high_v] = cellfit_lab::extent(own.curve.iter().map(|point| point.measured_v));
@@ -120,7 +142,7 @@ fn comparisons(page: &mut Page, pairs: &[(&Comparison, &Comparison)]) {
             Figure::new(&own.name, CHARGE, "Voltage / V").y_within(low_v - 0.1, high_v + 0.1);
         voltage.line("measured", INK, along(own, |point| point.measured_v));
         voltage.dashed("one bunch", GREY, along(single, |point| point.model_v));
-        voltage.line("distribution", ORANGE, along(own, |point| point.model_v));
+        voltage.line("model", ORANGE, along(own, |point| point.model_v));
         let mut error = Figure::new("Model minus measured", CHARGE, "Error / mV");
         error.line("", ORANGE, along(own, |point| 1e3 * (point.model_v - point.measured_v)));
         error.level("", GREY, 0.0);
@@ -151,7 +173,7 @@ fn variants(page: &mut Page, header: &str, fits: &[Fit], first: impl Fn(&Fit) ->
             fit.solve.iterations.to_string(),
         ]
     };
-    let [capacity, resistance, ratio] = [0, 1, 5].map(|k| QUANTITIES[k].label());
+    let [capacity, resistance, ratio] = [CAPACITY, FAST, RATIO].map(|shown| shown.label());
     page.table(
         &[header, "RMS / mV", &capacity, &resistance, &ratio, "Iterations"],
         fits.iter().map(row),
@@ -164,8 +186,8 @@ fn methods(page: &mut Page, fits: &[Fit]) {
     }
     let mut figure = distribution_figure("The distribution by each method", fits).wide();
     for (k, fit) in fits.iter().enumerate() {
-        figure.line("", category(k), by_bunch(fit, |x, r| (x, r[0])));
-        figure.dots(fit.method.name(), category(k), by_bunch(fit, |x, r| (x, r[0])));
+        figure.line("", category(k), by_bunch(fit));
+        figure.dots(fit.method.name(), category(k), by_bunch(fit));
     }
     page.section("Methods").text(
         "WD takes the quantiles of a Weibull distribution. FD frees every bunch from a uniform \

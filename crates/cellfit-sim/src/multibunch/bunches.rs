@@ -1,7 +1,7 @@
 //! How the bunches share the current over one step.
 //!
 //! A bunch's SOC and branches move with its mean current, w·I_start + (1 − w)·I_end, where w is
-//! [`Step::carry`]. On one segment of the OCV the bunch is then a source behind a resistance that
+//! [`Step::start_weight`]. On one segment of the OCV the bunch is then a source behind a resistance that
 //! includes the segment's slope, and V follows in closed form. If that answer takes a bunch off its
 //! segment, all move only as far as the first edge, and the solve is repeated with the next segment
 //! (Katzenelson, 1965). The step is thus fully implicit, and V is continuous in every parameter.
@@ -11,7 +11,7 @@
 use std::array::from_fn;
 
 use super::BunchState;
-use super::conditions::{Lag, Step};
+use super::conditions::{Diffusion, Step};
 use super::ocv::Ocv;
 use crate::Equivalent;
 use crate::equations::{relax, soc_change};
@@ -30,7 +30,7 @@ pub(super) struct Bunch {
     pub(super) current_a: f64,
     /// The mean current over the step.
     pub(super) mean_a: f64,
-    /// The slope of the OCV where the step ended.
+    /// The slope of the OCV by the bunch's own SOC, where the step ended.
     pub(super) slope_v: f64,
     /// The change of `current_a` with the terminal voltage.
     pub(super) admittance_s: f64,
@@ -40,15 +40,18 @@ pub(super) struct Bunch {
 #[derive(Clone, Copy)]
 pub(super) struct Gains {
     pub(super) soc_per_a: f64,
-    pub(super) lags_ohm: f64,
+    /// The same for the SOC at which the OCV is read.
+    surface_per_a: f64,
+    pub(super) diffusion_ohm: f64,
 }
 
 impl Gains {
     #[inline(always)]
-    pub(super) fn new(step: &Step, lags: &[Lag], count: f64, capacity_ah: f64) -> Self {
+    pub(super) fn new(step: &Step, diffusion: &[Diffusion], count: f64, capacity_ah: f64) -> Self {
         Self {
             soc_per_a: soc_change(step.dt_s, count, capacity_ah),
-            lags_ohm: count * lags.iter().map(Lag::gain_ohm).sum::<f64>(),
+            surface_per_a: soc_change(step.dt_s, step.stretch * count, capacity_ah),
+            diffusion_ohm: count * diffusion.iter().map(Diffusion::gain_ohm).sum::<f64>(),
         }
     }
 }
@@ -92,8 +95,9 @@ impl Group {
             from_fn(|k| intercept_v[k] + self.slope_v[k] * self.idle_soc[k] + self.idle_v[k]);
         self.admittance_s = from_fn(|k| {
             let hf_ohm = step.beta * self.r_ohm[k];
-            let total_ohm =
-                hf_ohm + (1.0 - step.carry) * (gains.lags_ohm + gains.soc_per_a * self.slope_v[k]);
+            let total_ohm = hf_ohm
+                + (1.0 - step.start_weight)
+                    * (gains.diffusion_ohm + gains.surface_per_a * self.slope_v[k]);
             // The floor only matters where the tables' OCV falls with SOC.
             1.0 / if total_ohm > 0.5 * hf_ohm { total_ohm } else { 0.5 * hf_ohm }
         });
@@ -123,7 +127,7 @@ pub(super) struct Bunches {
     count: usize,
     groups: Vec<Group>,
     /// The branches' voltages, by group and then by branch.
-    lags_v: Vec<Lanes>,
+    diffusion_v: Vec<Lanes>,
 }
 
 impl Bunches {
@@ -138,7 +142,7 @@ impl Bunches {
             group.r_ohm[..r_ohm.len()].copy_from_slice(r_ohm);
             group.share[..r_ohm.len()].fill((count as f64).recip());
         }
-        Self { count, lags_v: vec![[0.0; LANES]; branches * groups.len()], groups }
+        Self { count, diffusion_v: vec![[0.0; LANES]; branches * groups.len()], groups }
     }
 
     #[inline(always)]
@@ -147,13 +151,13 @@ impl Bunches {
     }
 
     #[inline(always)]
-    pub(super) fn bunch(&self, index: usize) -> Bunch {
+    pub(super) fn bunch(&self, index: usize, step: &Step) -> Bunch {
         let (group, k) = (&self.groups[index / LANES], index % LANES);
         Bunch {
             r_ohm: group.r_ohm[k],
             current_a: group.current_a[k],
             mean_a: group.mean_a[k],
-            slope_v: group.slope_v[k],
+            slope_v: step.stretch * group.slope_v[k],
             admittance_s: group.admittance_s[k],
         }
     }
@@ -169,22 +173,24 @@ impl Bunches {
         &mut self,
         ocv: &Ocv,
         step: &Step,
-        lags: &[Lag],
+        diffusion: &[Diffusion],
         capacity_ah: f64,
     ) -> Equivalent {
         let count = self.count as f64;
-        let gains = Gains::new(step, lags, count, capacity_ah);
-        self.predict(ocv, step, lags, gains);
+        let gains = Gains::new(step, diffusion, count, capacity_ah);
+        self.predict(ocv, step, diffusion, gains);
         let equivalent = self.solve(ocv, step, gains);
         let (voltage_v, mut states) =
-            (equivalent.voltage_v(step.current_a), self.lags_v.iter_mut());
+            (equivalent.voltage_v(step.current_a), self.diffusion_v.iter_mut());
         for group in &mut self.groups {
             let current_a = group.currents_at(voltage_v);
-            let mean_a: Lanes = from_fn(|k| group.mean_a[k] + (1.0 - step.carry) * current_a[k]);
+            let mean_a: Lanes =
+                from_fn(|k| group.mean_a[k] + (1.0 - step.start_weight) * current_a[k]);
             (group.current_a, group.mean_a) = (current_a, mean_a);
             group.soc = from_fn(|k| group.soc[k] + gains.soc_per_a * mean_a[k]);
-            for (lag, state) in lags.iter().zip(&mut states) {
-                *state = from_fn(|k| relax(state[k], count * lag.r_ohm * mean_a[k], lag.decay));
+            for (branch, state) in diffusion.iter().zip(&mut states) {
+                *state =
+                    from_fn(|k| relax(state[k], count * branch.r_ohm * mean_a[k], branch.decay));
             }
         }
         equivalent
@@ -192,19 +198,20 @@ impl Bunches {
 
     /// Puts each bunch on the segment that it would reach with an even share of the current's change.
     #[inline(always)]
-    fn predict(&mut self, ocv: &Ocv, step: &Step, lags: &[Lag], gains: Gains) {
-        let mut states = self.lags_v.iter();
+    fn predict(&mut self, ocv: &Ocv, step: &Step, diffusion: &[Diffusion], gains: Gains) {
+        let mut states = self.diffusion_v.iter();
         for group in &mut self.groups {
             let current_a: Lanes = from_fn(|k| group.current_a[k] + step.change_a * group.share[k]);
-            let mean_a: Lanes = from_fn(|k| step.carry * current_a[k]);
-            let mut idle_v: Lanes = from_fn(|k| gains.lags_ohm * mean_a[k]);
-            for (lag, state) in lags.iter().zip(&mut states) {
-                idle_v = from_fn(|k| idle_v[k] + lag.decay * state[k]);
+            let mean_a: Lanes = from_fn(|k| step.start_weight * current_a[k]);
+            let mut idle_v: Lanes = from_fn(|k| gains.diffusion_ohm * mean_a[k]);
+            for (branch, state) in diffusion.iter().zip(&mut states) {
+                idle_v = from_fn(|k| idle_v[k] + branch.decay * state[k]);
             }
             (group.current_a, group.mean_a, group.idle_v) = (current_a, mean_a, idle_v);
-            group.idle_soc =
-                from_fn(|k| group.soc[k] + step.soc_offset + gains.soc_per_a * mean_a[k]);
-            let reached = group.reached((1.0 - step.carry) * gains.soc_per_a, current_a);
+            group.idle_soc = from_fn(|k| {
+                step.usable_soc(group.soc[k]) + step.soc_offset + gains.surface_per_a * mean_a[k]
+            });
+            let reached = group.reached((1.0 - step.start_weight) * gains.surface_per_a, current_a);
             for (lane, soc) in reached.into_iter().enumerate() {
                 group.enter(lane, ocv.locate(soc, group.segment[lane]), ocv);
             }
@@ -217,7 +224,7 @@ impl Bunches {
     /// Moves the predicted currents edge by edge until the closed form keeps every segment.
     #[inline(always)]
     fn solve(&mut self, ocv: &Ocv, step: &Step, gains: Gains) -> Equivalent {
-        let soc_per_a = (1.0 - step.carry) * gains.soc_per_a;
+        let soc_per_a = (1.0 - step.start_weight) * gains.surface_per_a;
         let mut equivalent = self.in_parallel();
         // With a rising OCV the walk ends by itself; the count stops it on any other.
         for _ in 0..64 * self.count {
@@ -274,18 +281,20 @@ impl Bunches {
     }
 
     /// The heat at the end of the last step, with the work against the surface SOC and hysteresis.
-    pub(super) fn heat_w(&self, ocv: &Ocv, step: &Step, lags: &[Lag]) -> f64 {
+    pub(super) fn heat_w(&self, ocv: &Ocv, step: &Step, diffusion: &[Diffusion]) -> f64 {
         let plain = ocv.blend(step.temperature_c, 0.0);
         let heat_w = |index: usize| {
             let (group, k) = (&self.groups[index / LANES], index % LANES);
-            let open_v = ocv.at(&step.blend, group.soc[k] + step.soc_offset, group.segment[k]);
-            let shift_v = open_v - ocv.at(&plain, group.soc[k], group.segment[k]);
-            let branches = lags.iter().zip(&self.lags_v[index / LANES * lags.len()..]);
-            let resistive = branches.filter(|(lag, _)| lag.r_ohm > 0.0);
-            let lagging_w: f64 =
-                resistive.map(|(lag, u)| u[k] * u[k] / (self.count as f64 * lag.r_ohm)).sum();
+            let soc = step.usable_soc(group.soc[k]);
+            let open_v = ocv.at(&step.blend, soc + step.soc_offset, group.segment[k]);
+            let shift_v = open_v - ocv.at(&plain, soc, group.segment[k]);
+            let branches =
+                diffusion.iter().zip(&self.diffusion_v[index / LANES * diffusion.len()..]);
+            let resistive = branches.filter(|(branch, _)| branch.r_ohm > 0.0);
+            let diffusion_w: f64 =
+                resistive.map(|(branch, u)| u[k] * u[k] / (self.count as f64 * branch.r_ohm)).sum();
             (step.beta * group.r_ohm[k] * group.current_a[k] + shift_v) * group.current_a[k]
-                + lagging_w
+                + diffusion_w
         };
         (0..self.count).map(heat_w).sum()
     }

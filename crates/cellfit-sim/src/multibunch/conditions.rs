@@ -1,16 +1,18 @@
 //! What all bunches share over one step: the tables' values and the optional sections' states.
 
-use cellfit_tables::{Probe, Tables};
+use cellfit_tables::{Probe, Table, Tables};
 
 use super::ocv::{Blend, Ocv};
-use crate::equations::{self, decay, relax};
+use crate::equations::{self, Extensions, decay};
 
-/// The SOC at which the tables are read.
-const TABLE_SOC: f64 = 0.5;
+/// The SOC at which β is 1, and at which the paper reads every table.
+const MID_SOC: f64 = 0.5;
 /// A longer row is cut into steps that move no more of the nominal capacity than this,
 const LONGEST_STEP_SOC: f64 = 0.0025;
-/// and last no longer than this, or than the second value when the current has just jumped,
-const LONGEST_STEP_S: [f64; 2] = [30.0, 2.0];
+/// and last no longer than this,
+const LONGEST_STEP_S: f64 = 30.0;
+/// or than this when the current has just jumped,
+const LONGEST_STEP_AFTER_JUMP_S: f64 = 2.0;
 /// unless that would take more steps than this.
 const MOST_PARTS: f64 = 512.0;
 
@@ -20,7 +22,26 @@ fn read_hf_ohm(tables: &Tables, probe: &mut Probe) -> f64 {
 
 /// R_HF: the sum of R_s and R_surf at 50 % SOC.
 pub fn hf_ohm(tables: &Tables, temperature_c: f64, current_a: f64) -> f64 {
-    read_hf_ohm(tables, &mut Probe::new(TABLE_SOC, temperature_c, current_a))
+    read_hf_ohm(tables, &mut Probe::new(MID_SOC, temperature_c, current_a))
+}
+
+/// How a cell differs from its tables, apart from its bunches.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Health {
+    /// Its capacity.
+    pub capacity_ah: f64,
+    /// The factor on the diffusion resistances and on the gains of the surface SOC.
+    pub diffusion_scale: f64,
+    /// Whether the tables are read at the cell's SOC, and not at 50 %.
+    pub follows_soc: bool,
+}
+
+impl Health {
+    /// A cell as in the paper: the tables' own diffusion, read at 50 % SOC.
+    pub fn new(capacity_ah: f64) -> Self {
+        Self { capacity_ah, diffusion_scale: 1.0, follows_soc: false }
+    }
 }
 
 /// One step, as every bunch sees it.
@@ -35,19 +56,32 @@ pub(super) struct Step {
     pub(super) beta: f64,
     /// The weight of a bunch's current at the step's start in its mean over the step. It is ½, the
     /// trapezoidal rule, and falls towards 0 where that would ring or the current jumps.
-    pub(super) carry: f64,
+    pub(super) start_weight: f64,
+    /// 1/k(T), by which the usable capacity stretches the distance from full.
+    pub(super) stretch: f64,
+    /// The surface SOC less the mean.
     pub(super) soc_offset: f64,
+    /// The cell's surface SOC.
+    pub(super) surface_soc: f64,
     pub(super) blend: Blend,
+}
+
+impl Step {
+    /// Where the tables are read for a rested cell, or bunch, at `soc`.
+    #[inline(always)]
+    pub(super) fn usable_soc(&self, soc: f64) -> f64 {
+        (1.0 - self.stretch) + self.stretch * soc
+    }
 }
 
 /// One of the cell's diffusion branches over one step.
 #[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Lag {
+pub(super) struct Diffusion {
     pub(super) r_ohm: f64,
     pub(super) decay: f64,
 }
 
-impl Lag {
+impl Diffusion {
     /// The voltage that each ampere adds over the step.
     #[inline(always)]
     pub(super) fn gain_ohm(&self) -> f64 {
@@ -58,34 +92,39 @@ impl Lag {
 #[derive(Debug, Clone)]
 pub(super) struct Conditions<'a> {
     tables: &'a Tables,
-    capacity_ah: f64,
+    health: Health,
+    soc_factor: Option<&'a Table>,
     reference_ohm: f64,
     probe: Probe,
-    modes: Vec<f64>,
-    core_k: f64,
-    hysteresis: f64,
+    extensions: Extensions,
     /// The mean SOC.
     pub(super) soc: f64,
     /// The last step.
     pub(super) step: Step,
     /// The diffusion branches over the last step.
-    pub(super) lags: Vec<Lag>,
+    pub(super) diffusion: Vec<Diffusion>,
 }
 
 impl<'a> Conditions<'a> {
-    pub(super) fn new(tables: &'a Tables, ocv: &Ocv, soc: f64, capacity_ah: f64) -> Self {
-        let hysteresis = equations::initial_hysteresis(soc);
+    pub(super) fn new(
+        tables: &'a Tables,
+        ocv: &Ocv,
+        soc: f64,
+        health: Health,
+        soc_factor: Option<&'a Table>,
+    ) -> Self {
+        let extensions = Extensions::at_rest(tables, soc);
+        let blend = ocv.blend(25.0, extensions.hysteresis);
         Self {
             tables,
-            capacity_ah,
+            health,
+            soc_factor,
             reference_ohm: hf_ohm(tables, 25.0, -tables.cell.nominal_capacity_ah),
-            probe: Probe::new(TABLE_SOC, 25.0, 0.0),
-            modes: vec![0.0; tables.surface_soc.as_ref().map_or(0, |surface| surface.modes.len())],
-            core_k: 0.0,
-            hysteresis,
+            probe: Probe::new(MID_SOC, 25.0, 0.0),
+            extensions,
             soc,
-            step: Step { blend: ocv.blend(25.0, hysteresis), ..Step::default() },
-            lags: vec![Lag::default(); tables.diffusion.len()],
+            step: Step { blend, stretch: 1.0, ..Step::default() },
+            diffusion: vec![Diffusion::default(); tables.diffusion.len()],
         }
     }
 
@@ -98,54 +137,71 @@ impl<'a> Conditions<'a> {
     /// How many equal steps a row needs.
     pub(super) fn parts(&self, dt_s: f64, current_a: f64) -> usize {
         let moved = equations::soc_change(dt_s, current_a, self.tables.cell.nominal_capacity_ah);
-        let longest_s = LONGEST_STEP_S[usize::from(self.steadiness(current_a) == 0.0)];
+        let longest_s = match self.steadiness(current_a) > 0.0 {
+            true => LONGEST_STEP_S,
+            false => LONGEST_STEP_AFTER_JUMP_S,
+        };
         let parts = (moved.abs() / LONGEST_STEP_SOC).max(dt_s / longest_s);
         (parts.ceil().min(MOST_PARTS) as usize).max(1)
     }
 
-    /// Works out `step` and `lags` for the next step.
+    /// Works out `step` and `diffusion` for the next step.
     pub(super) fn advance(&mut self, ocv: &Ocv, dt_s: f64, current_a: f64, surface_c: f64) {
-        let (tables, probe) = (self.tables, &mut self.probe);
-        let temperature_c = surface_c + self.core_k;
-        probe.move_to(TABLE_SOC, temperature_c, current_a);
-        let moved = equations::soc_change(dt_s, current_a, self.capacity_ah);
+        let (tables, Health { capacity_ah, diffusion_scale, .. }) = (self.tables, self.health);
+        let moved = equations::soc_change(dt_s, current_a, capacity_ah);
         self.soc += moved;
-        if let Some(section) = &tables.hysteresis {
-            self.hysteresis = equations::hysteresis(self.hysteresis, moved, section.rate);
-        }
-        let modes = tables.surface_soc.iter().flat_map(|surface| &surface.modes);
-        for (mode, offset) in modes.zip(&mut self.modes) {
-            let target = mode.soc_per_a.read(probe) * current_a;
-            *offset = relax(*offset, target, decay(dt_s, mode.tau_s.read(probe)));
-        }
-        for (branch, lag) in tables.diffusion.iter().zip(&mut self.lags) {
-            let decay = decay(dt_s, branch.tau_s.read(probe));
-            *lag = Lag { r_ohm: branch.r_ohm.read(probe), decay };
-        }
-
-        let hf_ohm = read_hf_ohm(tables, probe);
-        let beta = if self.reference_ohm > 0.0 { hf_ohm / self.reference_ohm } else { 1.0 };
-        let stiff_ohm = ocv.steepest_v * equations::soc_change(dt_s, 1.0, self.capacity_ah)
-            + self.lags.iter().map(Lag::gain_ohm).sum::<f64>();
-        self.step = Step {
+        let temperature_c = surface_c + self.extensions.core_k;
+        let usable = tables.usable_capacity.as_ref();
+        let mut step = Step {
             dt_s,
             current_a,
             change_a: current_a - self.step.current_a,
             temperature_c,
-            beta: beta.max(1e-6),
-            carry: (hf_ohm / stiff_ohm).min(0.5) * self.steadiness(current_a),
-            soc_offset: self.modes.iter().sum(),
-            blend: ocv.blend(temperature_c, self.hysteresis),
+            stretch: usable.map_or(1.0, |u| u.share.at(self.soc, temperature_c, 0.0).recip()),
+            ..Step::default()
         };
+        self.aim_probe(step.usable_soc(self.soc), &step);
+        self.extensions.advance(tables, &mut self.probe, dt_s, current_a, moved);
+        step.blend = ocv.blend(temperature_c, self.extensions.hysteresis);
+        // The modes are linear in their gains.
+        step.soc_offset = diffusion_scale * self.extensions.soc_offset();
+        step.surface_soc = step.usable_soc(self.soc) + step.soc_offset;
+        self.aim_probe(step.surface_soc, &step);
+        self.read_circuit(ocv, &mut step);
+        self.step = step;
+    }
+
+    fn aim_probe(&mut self, soc: f64, step: &Step) {
+        let soc = if self.health.follows_soc { soc } else { MID_SOC };
+        self.probe.move_to(soc, step.temperature_c, step.current_a);
+    }
+
+    /// Reads β and the diffusion branches where the probe stands.
+    fn read_circuit(&mut self, ocv: &Ocv, step: &mut Step) {
+        let probe = &mut self.probe;
+        for (tables, branch) in self.tables.diffusion.iter().zip(&mut self.diffusion) {
+            let r_ohm = self.health.diffusion_scale * tables.r_ohm.read(probe);
+            *branch = Diffusion { r_ohm, decay: decay(step.dt_s, tables.tau_s.read(probe)) };
+        }
+        let hf_ohm = read_hf_ohm(self.tables, probe);
+        let beta = if self.reference_ohm > 0.0 { hf_ohm / self.reference_ohm } else { 1.0 };
+        let factor = self.soc_factor.map_or(1.0, |table| table.read(probe));
+        let soc_per_a = equations::soc_change(step.dt_s, step.stretch, self.health.capacity_ah);
+        let stiff_ohm = ocv.steepest_v * soc_per_a
+            + self.diffusion.iter().map(Diffusion::gain_ohm).sum::<f64>();
+        step.beta = (beta * factor).max(1e-6);
+        step.start_weight =
+            (factor * hf_ohm / stiff_ohm).min(0.5) * self.steadiness(step.current_a);
     }
 
     /// Heats the core by the last step, which ended at `voltage_v`.
-    pub(super) fn warm_core(&mut self, voltage_v: f64) {
-        if let Some(core) = &self.tables.core_heating {
+    pub(super) fn heat_core(&mut self, voltage_v: f64) {
+        if self.tables.core_heating.is_some() {
             let Step { dt_s, current_a, temperature_c, .. } = self.step;
-            let ocv_v = self.tables.ocv_v.at(self.soc, temperature_c, current_a);
-            let rise_k = core.r_k_per_w * equations::core_heat_w(current_a, voltage_v, ocv_v);
-            self.core_k = relax(self.core_k, rise_k, decay(dt_s, core.tau_s));
+            let ocv_v =
+                self.tables.ocv_v.at(self.step.usable_soc(self.soc), temperature_c, current_a);
+            let heat_w = equations::core_heat_w(current_a, voltage_v, ocv_v);
+            self.extensions.warm_core(self.tables, dt_s, heat_w);
         }
     }
 }

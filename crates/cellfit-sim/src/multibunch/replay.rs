@@ -1,11 +1,14 @@
 //! One record under many trial distributions: the tables are read once, and each run is cheap.
 
+use std::sync::Arc;
+
 use cellfit_tables::Tables;
 
 use super::bunches::Bunches;
-use super::conditions::{Conditions, Lag, Step};
+use super::conditions::{Conditions, Diffusion, Health, Step};
 use super::ocv::Ocv;
 use super::tangent::Tangent;
+use crate::vector::widened;
 
 /// One row of a measured record.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -41,12 +44,12 @@ struct Stored {
 /// The multibunch model, prepared for one record.
 #[derive(Debug, Clone)]
 pub struct Replay {
-    ocv: Ocv,
+    ocv: Arc<Ocv>,
     soc: f64,
     steps: Vec<Stored>,
     branches: usize,
     /// By step, then by branch.
-    lags: Vec<Lag>,
+    diffusion: Vec<Diffusion>,
 }
 
 impl Replay {
@@ -60,63 +63,95 @@ impl Replay {
         samples: impl IntoIterator<Item = Sample>,
         beta_terms: impl Fn(f64, f64) -> [f64; 2],
     ) -> Self {
-        let ocv = Ocv::new(tables);
-        let mut conditions = Conditions::new(tables, &ocv, soc, capacity_ah);
-        let (mut steps, mut lags) = (Vec::new(), Vec::new());
+        let ocv = Arc::new(Ocv::new(tables));
+        Self::read(tables, ocv, soc, Health::new(capacity_ah), samples, beta_terms)
+    }
+
+    /// As [`new`](Self::new) with the same tables and start, for a cell in another state of health.
+    #[must_use]
+    pub fn with_health(
+        &self,
+        tables: &Tables,
+        health: Health,
+        samples: impl IntoIterator<Item = Sample>,
+        beta_terms: impl Fn(f64, f64) -> [f64; 2],
+    ) -> Self {
+        Self::read(tables, Arc::clone(&self.ocv), self.soc, health, samples, beta_terms)
+    }
+
+    fn read(
+        tables: &Tables,
+        ocv: Arc<Ocv>,
+        soc: f64,
+        health: Health,
+        samples: impl IntoIterator<Item = Sample>,
+        beta_terms: impl Fn(f64, f64) -> [f64; 2],
+    ) -> Self {
+        let mut conditions = Conditions::new(tables, &ocv, soc, health, None);
+        let (mut steps, mut diffusion) = (Vec::new(), Vec::new());
         for Sample { dt_s, current_a, temperature_c, voltage_v } in samples {
             let parts = conditions.parts(dt_s, current_a);
             for part in 1..=parts {
                 conditions.advance(&ocv, dt_s / parts as f64, current_a, temperature_c);
-                conditions.warm_core(voltage_v);
+                conditions.heat_core(voltage_v);
                 let step = conditions.step;
                 let beta_terms = beta_terms(current_a, step.temperature_c);
                 steps.push(Stored { step, beta_terms, ends_row: part == parts });
-                lags.extend_from_slice(&conditions.lags);
+                diffusion.extend_from_slice(&conditions.diffusion);
             }
         }
-        Self { ocv, soc, steps, branches: tables.diffusion.len(), lags }
+        Self { ocv, soc, steps, branches: tables.diffusion.len(), diffusion }
+    }
+
+    /// The cell's surface SOC at each row.
+    pub fn surface_socs(&self) -> impl Iterator<Item = f64> {
+        self.steps.iter().filter(|stored| stored.ends_row).map(|stored| stored.step.surface_soc)
     }
 
     /// Gives each row's voltage to `row`.
     pub fn voltages(&self, trial: &Trial<'_>, mut row: impl FnMut(f64)) {
         let row = &mut |voltage_v, _: &[f64]| row(voltage_v);
-        pulp::Arch::new().dispatch(Run { replay: self, trial, tangent: None, row });
+        self.run(trial, None, row);
     }
 
     /// Gives each row's voltage to `row`, with its exact derivatives by each conductance, by the
     /// logarithm of the capacity and by the two coefficients of β, in that order.
     pub fn sensitivities(&self, trial: &Trial<'_>, mut row: impl FnMut(f64, &[f64])) {
         let tangent = Some(Tangent::new(trial.conductance_s.len(), self.branches));
-        pulp::Arch::new().dispatch(Run { replay: self, trial, tangent, row: &mut row });
+        self.run(trial, tangent, &mut row);
     }
-}
 
-/// One run, compiled once for each set of vector instructions. A closure would not be inlined.
-struct Run<'a> {
-    replay: &'a Replay,
-    trial: &'a Trial<'a>,
-    tangent: Option<Tangent>,
-    row: &'a mut dyn FnMut(f64, &[f64]),
-}
-
-impl pulp::WithSimd for Run<'_> {
-    type Output = ();
+    fn run(
+        &self,
+        trial: &Trial<'_>,
+        mut tangent: Option<Tangent>,
+        row: &mut dyn FnMut(f64, &[f64]),
+    ) {
+        widened(
+            #[inline(always)]
+            || self.step_through(trial, &mut tangent, row),
+        );
+    }
 
     #[inline(always)]
-    fn with_simd<S: pulp::Simd>(self, _: S) {
-        let Self { replay, trial, mut tangent, row } = self;
-        let (Replay { ocv, branches, .. }, [a, b]) = (replay, trial.beta_coefficients);
+    fn step_through(
+        &self,
+        trial: &Trial<'_>,
+        tangent: &mut Option<Tangent>,
+        row: &mut dyn FnMut(f64, &[f64]),
+    ) {
+        let (Replay { ocv, branches, .. }, [a, b]) = (self, trial.beta_coefficients);
         let r_ohm = trial.conductance_s.iter().map(|g| g.recip()).collect();
-        let mut bunches = Bunches::new(r_ohm, *branches, replay.soc, ocv);
-        for (k, Stored { step, beta_terms, ends_row }) in replay.steps.iter().enumerate() {
+        let mut bunches = Bunches::new(r_ohm, *branches, self.soc, ocv);
+        for (k, Stored { step, beta_terms, ends_row }) in self.steps.iter().enumerate() {
             let exponent = a * beta_terms[0] + b * beta_terms[1];
             let factor = if exponent == 0.0 { 1.0 } else { exponent.exp() };
             let step = Step { beta: step.beta * factor, ..*step };
-            let lags = &replay.lags[k * branches..][..*branches];
-            let cell = bunches.advance(ocv, &step, lags, trial.capacity_ah);
-            let derivatives = match &mut tangent {
+            let diffusion = &self.diffusion[k * branches..][..*branches];
+            let cell = bunches.advance(ocv, &step, diffusion, trial.capacity_ah);
+            let derivatives = match tangent {
                 Some(tangent) => {
-                    tangent.advance(&bunches, &step, lags, trial.capacity_ah, *beta_terms)
+                    tangent.advance(&bunches, &step, diffusion, trial.capacity_ah, *beta_terms)
                 }
                 None => &[],
             };

@@ -13,7 +13,7 @@
 use std::array::from_fn;
 
 use super::bunches::{Bunch, Bunches, Gains};
-use super::conditions::{Lag, Step};
+use super::conditions::{Diffusion, Step};
 
 const LANES: usize = 8;
 type Lanes = [f64; LANES];
@@ -43,7 +43,7 @@ pub(super) struct Tangent {
     /// By group of parameters, then by bunch.
     slots: Vec<Slot>,
     /// The branches' voltages, by slot and then by branch.
-    lags: Vec<Aligned>,
+    diffusion: Vec<Aligned>,
     voltage: Vec<Lanes>,
     /// The step that is being followed.
     bunches: Vec<Bunch>,
@@ -54,7 +54,7 @@ impl Tangent {
         let groups = (bunches + OTHERS).div_ceil(LANES);
         Self {
             slots: vec![Slot::default(); groups * bunches],
-            lags: vec![Aligned::default(); groups * bunches * branches],
+            diffusion: vec![Aligned::default(); groups * bunches * branches],
             voltage: vec![[0.0; LANES]; groups],
             bunches: Vec::with_capacity(bunches),
         }
@@ -66,29 +66,30 @@ impl Tangent {
         &mut self,
         bunches: &Bunches,
         step: &Step,
-        lags: &[Lag],
+        diffusion: &[Diffusion],
         capacity_ah: f64,
         beta_terms: [f64; 2],
     ) -> &[f64] {
         let count = bunches.count();
-        let gains = Gains::new(step, lags, count as f64, capacity_ah);
+        let gains = Gains::new(step, diffusion, count as f64, capacity_ah);
         self.bunches.clear();
-        self.bunches.extend((0..count).map(|index| bunches.bunch(index)));
-        self.carry_over(step, lags, gains);
+        self.bunches.extend((0..count).map(|index| bunches.bunch(index, step)));
+        self.carry_over(step, diffusion, gains);
         self.add_direct_effects(step, gains, beta_terms);
-        self.share(step, lags, gains);
+        self.share(step, diffusion, gains);
         &self.voltage.as_flattened()[..count + OTHERS]
     }
 
     #[inline(always)]
-    fn carry_over(&mut self, step: &Step, lags: &[Lag], gains: Gains) {
-        let mut states = self.lags.iter();
+    fn carry_over(&mut self, step: &Step, diffusion: &[Diffusion], gains: Gains) {
+        let mut states = self.diffusion.iter();
         for group in self.slots.chunks_exact_mut(self.bunches.len()) {
             for (slot, bunch) in group.iter_mut().zip(&self.bunches) {
-                let carried_ohm = step.carry * (gains.lags_ohm + gains.soc_per_a * bunch.slope_v);
+                let carried_ohm =
+                    step.start_weight * (gains.diffusion_ohm + gains.soc_per_a * bunch.slope_v);
                 let mut source = combine(bunch.slope_v, &slot.soc, carried_ohm, &slot.current);
-                for (lag, Aligned(state)) in lags.iter().zip(&mut states) {
-                    source = combine(1.0, &source, lag.decay, state);
+                for (branch, Aligned(state)) in diffusion.iter().zip(&mut states) {
+                    source = combine(1.0, &source, branch.decay, state);
                 }
                 slot.source = source;
             }
@@ -114,10 +115,10 @@ impl Tangent {
     }
 
     #[inline(always)]
-    fn share(&mut self, step: &Step, lags: &[Lag], gains: Gains) {
+    fn share(&mut self, step: &Step, diffusion: &[Diffusion], gains: Gains) {
         let count = self.bunches.len();
         let total_ohm = self.bunches.iter().map(|bunch| bunch.admittance_s).sum::<f64>().recip();
-        let mut states = self.lags.iter_mut();
+        let mut states = self.diffusion.iter_mut();
         for (group, result) in self.slots.chunks_exact_mut(count).zip(&mut self.voltage) {
             let mut voltage = [0.0; LANES];
             for (slot, bunch) in group.iter().zip(&self.bunches) {
@@ -125,11 +126,12 @@ impl Tangent {
             }
             for (slot, bunch) in group.iter_mut().zip(&self.bunches) {
                 let current = from_fn(|k| bunch.admittance_s * (voltage[k] - slot.source[k]));
-                let mean = combine(step.carry, &slot.current, 1.0 - step.carry, &current);
+                let mean =
+                    combine(step.start_weight, &slot.current, 1.0 - step.start_weight, &current);
                 slot.current = current;
                 slot.soc = combine(1.0, &slot.soc, gains.soc_per_a, &mean);
-                for (lag, Aligned(state)) in lags.iter().zip(&mut states) {
-                    *state = combine(lag.decay, state, count as f64 * lag.gain_ohm(), &mean);
+                for (branch, Aligned(state)) in diffusion.iter().zip(&mut states) {
+                    *state = combine(branch.decay, state, count as f64 * branch.gain_ohm(), &mean);
                 }
             }
             *result = voltage;

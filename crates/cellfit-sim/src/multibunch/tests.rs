@@ -1,6 +1,10 @@
 use cellfit_tables::{
     Axes, Branch, CellInfo, CoreHeating, Hysteresis, Ird, SocMode, SurfaceSoc, Table, Tables,
+    UsableCapacity,
 };
+
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
 
 use super::*;
 use crate::Cell;
@@ -53,6 +57,56 @@ fn equal_bunches_are_the_table_model_with_every_section() {
         assert!((bunched.heat_w() - whole.heat_w()).abs() < 1e-9);
     }
     assert!((bunched.soc() - whole.soc()).abs() < 1e-12);
+}
+
+/// A table over every axis, whose values lie at random from `least` to twice that.
+fn random_table(random: &mut ChaCha8Rng, least: f64) -> Table {
+    let (soc, temperature_c) = (vec![0.0, 0.3, 0.5, 0.8, 1.0], vec![0.0, 25.0, 50.0]);
+    let axes = Axes { soc, temperature_c, current_a: vec![-6.0, -2.0, 3.0] };
+    Table::from_fn(axes, |_, _, _| least * random.random_range(1.0..2.0)).unwrap()
+}
+
+#[test]
+fn one_bunch_is_the_table_model_at_random_parameters_with_every_extension() {
+    for seed in 0..8 {
+        let random = &mut ChaCha8Rng::seed_from_u64(seed);
+        let mut tables = extended(flat_cell(vec![]));
+        let mut table = |least: f64| random_table(random, least);
+        tables.r_s_ohm = table(0.01);
+        // The multibunch model gives the surface branch no lag.
+        tables.surface = Branch::new(table(0.005), 1e-3);
+        tables.diffusion = [5.0, 90.0].map(|tau_s| Branch::new(table(0.004), table(tau_s))).into();
+        let modes = [8.0, 200.0].map(|tau_s| SocMode::new(table(0.002), table(tau_s)));
+        tables.surface_soc = Some(SurfaceSoc::new(modes.into()));
+        tables.usable_capacity =
+            Some(UsableCapacity::new(over(&[], &[0.0, 50.0], |_, t| 0.9 + 3e-3 * t)));
+        let mut ird = Ird::new(vec![hf_ohm(&tables, 25.0, -2.0)]);
+        ird.soc_factor = Some(1.0.into());
+        tables.ird = Some(ird);
+        let mut bunched = Multibunch::new(&tables, 0.85).unwrap();
+        let (mut whole, mut current_a) = (Cell::new(&tables, 0.85), 0.0);
+        for k in 0..1200 {
+            if k % 40 == 0 {
+                current_a = random.random_range(-6.0..2.0);
+            }
+            let (dt_s, temperature_c) = (random.random_range(0.2..2.0), 5.0 + 0.03 * f64::from(k));
+            let expected_v = whole.step(dt_s, current_a, temperature_c);
+            let error_v = bunched.step(dt_s, current_a, temperature_c) - expected_v;
+            assert!(error_v.abs() < 1e-9, "seed {seed}, row {k}: {error_v} V");
+            assert!((bunched.heat_w() - whole.heat_w()).abs() < 1e-9, "seed {seed}, row {k}");
+        }
+    }
+}
+
+#[test]
+fn a_usable_share_is_a_smaller_cell() {
+    let (mut cold, mut small) = (flat_cell(spread(5)), flat_cell(spread(5)));
+    cold.usable_capacity = Some(UsableCapacity::new(0.8.into()));
+    small.cell.capacity_ah = 1.6;
+    let [mut cold, mut small] = [&cold, &small].map(|t| Multibunch::new(t, 1.0).unwrap());
+    for _ in 0..280 {
+        assert!((cold.step(5.0, -4.0, 25.0) - small.step(5.0, -4.0, 25.0)).abs() < 1e-9);
+    }
 }
 
 #[test]
@@ -131,7 +185,9 @@ fn a_replay_is_the_model() {
 
 #[test]
 fn sensitivities_match_finite_differences() {
-    let tables = extended(flat_cell(spread(7)));
+    let mut tables = extended(flat_cell(spread(7)));
+    tables.usable_capacity =
+        Some(UsableCapacity::new(over(&[], &[0.0, 50.0], |_, t| 0.96 + 1e-3 * t)));
     let replay = Replay::new(&tables, 1.0, 2.0, samples(), |i, t| [i / 4.0, t / 25.0]);
     fn trial(x: &[f64]) -> Trial<'_> {
         Trial { conductance_s: &x[..7], capacity_ah: x[7].exp(), beta_coefficients: [x[8], x[9]] }

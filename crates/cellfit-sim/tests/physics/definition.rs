@@ -167,7 +167,7 @@ fn like_bunches_follow_the_definition() {
     for seed in 0..20 {
         let mut draws = Draws { over_soc: false, ..Draws::new(seed) };
         let mut tables = draws.tables();
-        (tables.surface.tau_s, tables.usable_capacity) = (1e-9.into(), None);
+        tables.surface.tau_s = 1e-9.into();
         let r_hf_ohm = cellfit_sim::multibunch::hf_ohm(&tables, 25.0, -2.0);
         tables.ird = Some(Ird::new(vec![3.0 * r_hf_ohm; 3]));
         let mut bunches = ModelKind::Multibunch.start(&tables, 0.8).unwrap();

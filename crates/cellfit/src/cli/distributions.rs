@@ -6,6 +6,8 @@ use cellfit_fit::ird::{Method, SeriesResistance, Settings};
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum MethodArg {
+    /// As much of a distribution as the discharge determines, and the slow resistance
+    Auto,
     /// The quantiles of a Weibull distribution
     Wd,
     /// Free values, from a uniform start
@@ -18,7 +20,7 @@ enum MethodArg {
 #[derive(clap::Args)]
 pub struct FitArgs {
     /// How the distribution is searched for
-    #[arg(long, value_enum, default_value = "fd-wi")]
+    #[arg(long, value_enum, default_value = "auto")]
     method: MethodArg,
     /// The number of bunches
     #[arg(long, value_name = "N", default_value_t = Settings::default().bunches)]
@@ -64,6 +66,7 @@ impl FitArgs {
     pub fn options(self) -> DistributionOptions {
         let mut options = DistributionOptions::default();
         options.method = match self.method {
+            MethodArg::Auto => Method::Auto,
             MethodArg::Wd => Method::Weibull,
             MethodArg::Fd => Method::Free,
             MethodArg::FdWi => Method::FreeFromWeibull,

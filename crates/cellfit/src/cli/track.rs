@@ -4,7 +4,8 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use anyhow::Result;
-use cellfit::{TableFile, TrackOptions};
+use cellfit::{TableFile, TrackOptions, TrackOrder};
+use cellfit_fit::ird::Axis;
 
 use super::distributions::FitArgs;
 use super::reading::{ReadArgs, sources};
@@ -12,15 +13,35 @@ use super::terminal;
 
 const EXAMPLES: &str = "\
 Examples:
-  cellfit track tables.json checkups/*.csv -o ageing
-  cellfit track tables.json cycling.mpr --smoothing 1 --no-tables -o ageing
+  cellfit track tables.json checkups/*.csv --cycles 0,200,400 -o ageing
+  cellfit track tables.json cycling/*.xlsx --order date --no-tables -o ageing
   cellfit track tables.json cell_a.csv cell_b.csv cell_c.csv --reference 2 -o batch";
 
-/// Track capacity and the resistance distribution over many discharges
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum OrderArg {
+    /// As they are given
+    Given,
+    /// By the dates that they hold
+    Date,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum AxisArg {
+    /// The discharges' numbers in track.csv
+    Discharge,
+    /// The counts of --cycles
+    Cycles,
+    /// Days since the first discharge
+    Date,
+    /// The charge that the cell gave before, in these files
+    Throughput,
+}
+
+/// Track capacity and resistance over a cell's life
 ///
-/// Fits every discharge in the files on its own, against the same tables. Writes track.csv,
-/// distributions.csv, a table file for each discharge, summary.json and report.html. A file that
-/// cannot be fitted is reported and left out.
+/// Fits every discharge in the files against a reference discharge, so that the tables' own
+/// misfit cancels. Writes track.csv, distributions.csv, a table file for each discharge,
+/// summary.json and report.html. A file that cannot be fitted is reported and left out.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
@@ -34,9 +55,19 @@ pub struct Args {
     output: PathBuf,
     #[command(flatten)]
     fit: FitArgs,
-    /// The discharge that the others are compared with, by its number in track.csv
-    #[arg(long, value_name = "N", default_value = "1")]
-    reference: NonZeroUsize,
+    /// The discharge that the others are compared with, by its number in track.csv [default: the
+    /// first that is whole and under the usual conditions]
+    #[arg(long, value_name = "N")]
+    reference: Option<NonZeroUsize>,
+    /// The order of the files
+    #[arg(long, value_enum, default_value = "given")]
+    order: OrderArg,
+    /// For each file, the cycles that the cell had behind it at the file's first discharge
+    #[arg(long, value_name = "N", value_delimiter = ',')]
+    cycles: Vec<f64>,
+    /// What the report's trends run over [default: cycles if given, else dates if known]
+    #[arg(long, value_enum)]
+    over: Option<AxisArg>,
     /// Do not write a table file for each discharge
     #[arg(long)]
     no_tables: bool,
@@ -47,7 +78,18 @@ pub struct Args {
 pub fn run(args: Args) -> Result<()> {
     let mut options = TrackOptions::default();
     (options.fit, options.read) = (args.fit.options(), args.read.options());
-    (options.reference, options.no_tables) = (Some(args.reference), args.no_tables);
+    (options.reference, options.no_tables) = (args.reference, args.no_tables);
+    options.cycles = args.cycles;
+    options.order = match args.order {
+        OrderArg::Given => TrackOrder::Given,
+        OrderArg::Date => TrackOrder::Date,
+    };
+    options.over = args.over.map(|axis| match axis {
+        AxisArg::Discharge => Axis::Discharge,
+        AxisArg::Cycles => Axis::Cycles,
+        AxisArg::Date => Axis::Date,
+        AxisArg::Throughput => Axis::Throughput,
+    });
     let base = TableFile::load(args.tables)?;
     let result = cellfit::track(&base, &sources(&args.files), &options, &terminal::progress())?;
     terminal::deliver(&result, Some(&args.output))

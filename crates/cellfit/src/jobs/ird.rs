@@ -14,7 +14,7 @@ use crate::distributions::{self, BUNCH_COLUMNS, DistributionOptions};
 use crate::error::{Context, bail, ensure_wanted, gathering};
 use crate::manifest::Names;
 use crate::outputs::Outputs;
-use crate::{Error, Frame, Outcome, Progress, Result, TableFile, files, options};
+use crate::{Error, Frame, Outcome, Progress, Result, TableFile, discharges, files, options};
 
 /// What to fit, and what to compare it with.
 #[derive(Debug, Clone, Default, Deserialize)]
@@ -108,7 +108,7 @@ impl DischargeChoice {
 /// A cell's resistance distribution.
 #[non_exhaustive]
 pub struct IrdResult {
-    /// The tables with the distribution and the capacity, as `tables.json` holds them.
+    /// The tables of this cell, as `tables.json` holds them.
     pub tables: TableFile,
     /// The fit, and what it was compared with.
     pub study: Study,
@@ -133,8 +133,8 @@ pub fn ird(
         let names = Names::among(all.iter().copied());
         for (k, source) in all.iter().enumerate() {
             let name = names.of(source);
-            let series = files::warned(source, source.read_series(&options.read)?, warnings);
-            let found = ird::discharges(&name, &series, base, &setups[k]).context(source)?;
+            let found = discharges::read(source, &name, &options.read, base, &setups[k], warnings)?;
+            let found = found.discharges;
             if k < sources.len() {
                 discharges.extend(options.discharge.among(found, warnings).context(source)?);
                 used.push(files::input(source, &name, "discharge")?);
@@ -211,10 +211,11 @@ impl<'a> Summary<'a> {
 
 /// The main results, a line each.
 fn digest(Study { fit, one_bunch, validation, .. }: &Study) -> String {
-    let mut text = String::new();
+    let mut text = format!("described by: {}\n", fit.description.words());
     for (label, estimate, scale, unit) in [
         ("capacity", fit.metrics.capacity_ah, 1.0, " Ah"),
         ("equivalent resistance", fit.metrics.r_equivalent_ohm, 1e3, " mΩ"),
+        ("slow resistance", fit.metrics.r_diffusion_ohm, 1e3, " mΩ"),
         ("highest over lowest", fit.metrics.heterogeneity_ratio, 1.0, ""),
     ] {
         let [value, low, high] = [estimate.value, estimate.low, estimate.high].map(|v| scale * v);

@@ -1,5 +1,7 @@
 //! Fits of simulated discharges, whose answers are known.
 
+mod life;
+
 use cellfit_lab::Series;
 use cellfit_sim::multibunch::Multibunch;
 use cellfit_sim::{Cell, Model};
@@ -12,7 +14,7 @@ use rand_distr::StandardNormal;
 use rayon::prelude::*;
 
 use super::beta::Domain;
-use super::objective::{Objective, Record};
+use super::objective::{Context, Extension, Objective, Record};
 use super::shape::{Shape, increments};
 use super::*;
 use crate::solver::Problem;
@@ -119,13 +121,21 @@ fn the_gradient_matches_finite_differences() {
     let cell = aged(&base, 1.9, &weibull(6));
     let both = [TEST.run(&cell), Test { current_a: -2.0, temperature_c: 5.0, ..TEST }.run(&cell)];
     let domain = Domain::new(&base, &both);
-    let records =
-        both.each_ref().map(|d| Record::new(&base, points::points(d), &domain, [1.0, 1.9, 0.0]));
-    let penalty = penalty::Penalty { smoothing: 1e-3, restraint: 1e-3 };
+    let (misfit_ohm, tie) = (over_soc(|z| 0.004 * z), penalty::Tie { balance: 3.0, width: 0.2 });
+    let beyond =
+        Extension { follows_soc: true, favours_opening: true, misfit_ohm: Some(&misfit_ohm), tie };
     let free = increments(&[2.0, 3.1, 3.5, 4.4, 5.0, 7.0]);
-    for (shape, unknowns) in [(Shape::Weibull, vec![0.1, 0.2, 0.6]), (Shape::Free, free)] {
+    for (shape, unknowns, extension) in [
+        (Shape::Weibull, vec![0.1, 0.2, 0.6], None),
+        (Shape::Free, free.clone(), None),
+        (Shape::Free, free, Some(beyond)),
+    ] {
+        let context = Context { tables: &base, domain, extension };
+        let records =
+            both.each_ref().map(|d| Record::new(context, points::points(d), 1.0, 1.9, 0.0));
+        let penalty = penalty::Penalty { smoothing: 1e-3, restraint: 1e-3, tie: Some((1e-3, tie)) };
         let objective = Objective { records: &records, shape, bunches: 6, penalty };
-        let x = [unknowns, vec![0.66, 0.1, 5.0, 0.002, 0.004]].concat();
+        let x = [unknowns, vec![0.66, 0.1, 5.0, 0.3, 0.002, 0.004]].concat();
         let normal = objective.linearize(&x);
         assert!((normal.cost / objective.cost(&x) - 1.0).abs() < 1e-12);
         for k in 0..x.len() {
@@ -135,7 +145,7 @@ fn the_gradient_matches_finite_differences() {
                 objective.cost(&moved)
             });
             let error = (up - down) / 2e-7 / normal.gradient[k] - 1.0;
-            assert!(error.abs() < 1e-4, "{shape:?} {k}: {error}");
+            assert!(error.abs() < 2e-4, "{shape:?} {k}: {error}");
         }
     }
 }

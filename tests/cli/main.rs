@@ -5,6 +5,7 @@ mod export;
 mod fit;
 mod ird;
 mod library;
+mod mistakes;
 mod numbers;
 mod pack;
 mod reading;

@@ -13,6 +13,16 @@ use crate::{
 const FORMAT: &str = "cellfit-tables";
 const VERSION: u64 = 1;
 
+/// Some programs write every number with a point, as in `1.0`.
+fn whole_number(value: &Value) -> Option<u64> {
+    value.as_f64().filter(|number| number.fract() == 0.0).map(|number| number as u64)
+}
+
+fn version<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<u64, D::Error> {
+    whole_number(&Value::deserialize(deserializer)?)
+        .ok_or_else(|| serde::de::Error::custom("expected a whole number"))
+}
+
 /// The cell's name and ratings.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -89,6 +99,7 @@ impl Branch {
 #[non_exhaustive]
 pub struct Tables {
     format: String,
+    #[serde(deserialize_with = "version")]
     version: u64,
     /// The cell's name and ratings.
     pub cell: CellInfo,
@@ -175,7 +186,7 @@ impl Tables {
             cause: format!("{error}; a table file is one JSON object"),
         })?;
         let ours = head.format.is_some_and(|format| format == FORMAT);
-        match head.version.and_then(|version| version.as_u64()) {
+        match head.version.as_ref().and_then(whole_number) {
             Some(VERSION) if ours => {}
             Some(found) if ours && found > VERSION => {
                 return Err(Error::Version { found, supported: VERSION });

@@ -16,6 +16,7 @@
 //! # Ok::<(), cellfit_tables::Error>(())
 //! ```
 
+mod doubts;
 mod error;
 mod file;
 mod json;

@@ -4,11 +4,22 @@ use std::path::{Component, Path, PathBuf};
 
 use cellfit_export::{Cost, Export, Options, Target};
 
+use crate::error::ensure;
 use crate::outputs::Outputs;
 use crate::{Result, TableFile, sheets};
 
+/// The cost of an export grows steeply with the branches, and a fit gives at most five.
+const MOST_BRANCHES: usize = 32;
+
 /// Exports `tables`, with the C compiler that `CC` names unless the options name one.
 pub fn make(tables: &TableFile, target: Target, options: &Options) -> Result<Export> {
+    let branches = tables.diffusion.len();
+    ensure!(
+        branches <= MOST_BRANCHES,
+        "{} has {branches} diffusion branches, above the limit of {MOST_BRANCHES} for an export; \
+         merge those with like time constants",
+        tables.source()
+    );
     let mut options = options.clone();
     let from_environment = std::env::var("CC").ok().filter(|compiler| !compiler.trim().is_empty());
     options.c_compiler = options.c_compiler.or(from_environment);

@@ -40,7 +40,7 @@ impl TableFile {
 
     /// Writes the table file, and gives what the user should be told about an earlier one.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<Vec<String>> {
-        let mut outputs = Outputs::sparing(&[]);
+        let mut outputs = Outputs::sparing("save", &[]);
         outputs.write(path, self.tables.to_json()?)?;
         outputs.commit()
     }

@@ -1,6 +1,7 @@
 //! A manifest's measurements: each held once, known by its content, and in an order that does not
 //! depend on the manifest's.
 
+mod checks;
 mod exclusions;
 mod identity;
 mod ocv;
@@ -52,6 +53,7 @@ impl<'a> Campaign<'a> {
         settle(&mut campaign.thermal, warnings);
         drop_copies(&mut campaign.unseen, warnings);
         campaign.refuse_overlap()?;
+        checks::compare(&mut campaign, &manifest.cell, warnings);
         Ok(campaign)
     }
 

@@ -3,9 +3,10 @@
 use cellfit_fit::Progress;
 use cellfit_ingest::{Reading, Source};
 use cellfit_lab::Spectrum;
+use cellfit_tables::CellInfo;
 use rayon::prelude::*;
 
-use super::{Campaign, Measured, exclusions};
+use super::{Campaign, Measured, checks, exclusions};
 use crate::Result;
 use crate::error::{Context, bail, ensure_wanted};
 use crate::manifest::{Kind, Manifest, Names, Test};
@@ -30,8 +31,8 @@ pub fn all<'a>(
     let read = |test: &'a Test| {
         let contents = match test.kind {
             Kind::Eis => spectra(test, &fitted, progress),
-            Kind::Validation => records(test, &all, progress),
-            _ => records(test, &fitted, progress),
+            Kind::Validation => records(test, &manifest.cell, &all, progress),
+            _ => records(test, &manifest.cell, &fitted, progress),
         };
         contents.context(&test.place)
     };
@@ -62,13 +63,18 @@ fn initial_socs(test: &Test, count: usize) -> Result<Vec<Option<f64>>> {
     }
 }
 
-fn records<'a>(test: &'a Test, names: &Names, progress: &Progress) -> Result<Contents<'a>> {
+fn records<'a>(
+    test: &'a Test,
+    cell: &CellInfo,
+    names: &Names,
+    progress: &Progress,
+) -> Result<Contents<'a>> {
     let size = if test.join { test.files.len().max(1) } else { 1 };
     let groups: Vec<_> = test.files.chunks(size).collect();
     let socs = initial_socs(test, groups.len())?;
     let read = |(sources, initial_soc): (&[Source], Option<f64>)| {
         ensure_wanted(progress)?;
-        let Reading { data, warnings, .. } = Source::read_joined(sources, &test.reading)?;
+        let Reading { data, warnings, .. } = checks::read_record(sources, test, cell)?;
         sources.iter().for_each(|_| progress.step());
         let mut name = names.of(&sources[0]);
         if let Some(part) = test.reading.variable.as_ref().or(test.reading.sheet.as_ref()) {

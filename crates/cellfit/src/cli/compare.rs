@@ -37,7 +37,7 @@ pub fn run(args: Args) -> Result<()> {
     (options.soc, options.temperature_c) = (args.soc, args.temperature);
     options.duration_s = args.duration;
     let paths = args.tables.iter().flat_map(|pattern| cellfit::expand_pattern(pattern));
-    let files: Vec<TableFile> = paths.map(TableFile::load).collect::<Result<_, _>>()?;
+    let files: Vec<TableFile> = paths.map(super::reading::table_file).collect::<Result<_, _>>()?;
     let result = cellfit::compare(&files, &options, &terminal::progress())?;
     terminal::deliver(&result, Some(&args.output))
 }

@@ -20,13 +20,13 @@ const EXAMPLES: &str = "Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// Spectra, time records of a periodic current, or folders of them
+    /// Spectra, time records of a periodic current, or folders, which are searched to any depth
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
     /// The folder for spectra.csv, points.csv, the other tables and report.html
     #[arg(short, long, value_name = "DIR")]
     output: Option<PathBuf>,
-    /// The circuit, of R, C, L, CPE, W, Wo and Ws in series (-) and p(,) [default: chosen for each spectrum]
+    /// The circuit, of R, C, L, La, CPE, W, Wo and Ws in series (-) and p(,) [default: chosen for each spectrum]
     #[arg(long)]
     circuit: Option<Circuit>,
     /// Choose one circuit for all spectra, so that its parameters can be compared
@@ -61,9 +61,10 @@ pub fn run(args: Args) -> Result<()> {
     options.max_frequency_hz = args.max_frequency;
     options.read = args.read.options();
     let result = cellfit::eis(&sources(&args.files), &options, &terminal::progress())?;
-    if args.output.is_some() {
-        return terminal::deliver(&result, args.output.as_deref());
+    match &args.output {
+        Some(folder) => terminal::write(&result, folder).and_then(|()| terminal::print(&result))?,
+        None => terminal::print(format_args!("{result:#}"))?,
     }
     result.warnings().iter().for_each(terminal::warn);
-    terminal::print(format_args!("{result:#}"))
+    args.output.as_deref().map_or(Ok(()), terminal::point_to_report)
 }

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use cellfit::{ExportOptions, Outcome, TableFile, Target};
+use cellfit::{ExportOptions, Outcome, Target};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use super::terminal;
@@ -55,7 +55,7 @@ pub fn run(args: Args) -> Result<()> {
     options.temperature_grid_c = args.temperature_grid;
     options.current_grid_a = args.current_grid;
     options.max_error_mv = args.max_error;
-    let result = cellfit::export(&TableFile::load(args.tables)?, args.to, &options)?;
+    let result = cellfit::export(&super::reading::table_file(args.tables)?, args.to, &options)?;
     result.warnings().iter().for_each(terminal::warn);
     terminal::write(&result, &args.output)?;
     terminal::print(format_args!("Exported to {}\n{result}", args.output.display()))

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use cellfit::{DischargeChoice, IrdOptions, TableFile};
+use cellfit::{DischargeChoice, IrdOptions};
 
 use super::distributions::FitArgs;
 use super::reading::{ReadArgs, sources};
@@ -58,7 +58,7 @@ pub fn run(args: Args) -> Result<()> {
     (options.discharge, options.keep_beta) = (args.choice, args.keep_beta);
     options.validate = sources(&args.validate);
     (options.compare_methods, options.bunch_study) = (args.compare_methods, args.bunch_study);
-    let base = TableFile::load(args.tables)?;
+    let base = super::reading::table_file(args.tables)?;
     let result = cellfit::ird(&base, &sources(&args.files), &options, &terminal::progress())?;
     terminal::deliver(&result, Some(&args.output))
 }

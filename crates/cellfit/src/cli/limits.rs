@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use cellfit::{LimitsOptions, TableFile};
+use cellfit::LimitsOptions;
 
 use super::terminal;
 
@@ -59,6 +59,10 @@ pub fn run(args: Args) -> Result<()> {
     options.max_current_a = args.max_current;
     options.max_charge_current_a = args.max_charge_current;
     options.dcir_rate = args.dcir_rate;
-    let result = cellfit::limits(&TableFile::load(args.tables)?, &options, &terminal::progress())?;
+    let result = cellfit::limits(
+        &super::reading::table_file(args.tables)?,
+        &options,
+        &terminal::progress(),
+    )?;
     terminal::deliver(&result, Some(&args.output))
 }

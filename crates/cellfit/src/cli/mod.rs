@@ -14,6 +14,7 @@ mod inspect;
 mod ird;
 mod limits;
 mod pack;
+mod process;
 mod reading;
 mod running;
 mod simulate;
@@ -83,6 +84,7 @@ impl Command {
 
 /// Runs a command line, whose first word is the program's name, and gives the exit code.
 pub fn main(words: impl IntoIterator<Item = OsString>) -> u8 {
+    process::prepare();
     match Cli::try_parse_from(words).map(|cli| cli.command.run()) {
         Ok(Ok(())) => SUCCESS,
         Ok(Err(error)) => report(&error),

@@ -4,7 +4,8 @@ use std::path::PathBuf;
 use std::str::FromStr;
 
 use anyhow::Result;
-use cellfit_ingest::{Column, Decimal, ImagSign, Quantity, ReadOptions, Sign, Source};
+use cellfit::TableFile;
+use cellfit_ingest::{Column, Content, Decimal, ImagSign, Quantity, ReadOptions, Sign, Source};
 
 /// Flags for files that do not explain themselves. A manifest's tests take the same settings.
 #[derive(clap::Args, Default)]
@@ -13,8 +14,8 @@ pub struct ReadArgs {
     /// The column of a quantity, by name or by number from 1: time=1,current="I (mA)"
     ///
     /// Quantities: time, step_time, clock, current, voltage, power, temperature, ambient, counter,
-    /// charged, discharged, state, frequency, real, imag, modulus, phase. The column `none` leaves
-    /// a quantity out.
+    /// charged, discharged, state, step, counter_electrode, frequency, real, imag, modulus, phase.
+    /// The column `none` leaves a quantity out.
     #[arg(long = "column", value_name = "QUANTITY=COLUMN", value_parser = pairs::<Column>)]
     columns: Vec<Pairs<Column>>,
     /// The unit of a quantity: current=mA,time=h
@@ -41,6 +42,18 @@ pub struct ReadArgs {
     /// Leave out rows after this test time
     #[arg(long = "end", value_name = "SECONDS", allow_negative_numbers = true)]
     end_s: Option<f64>,
+    /// Which half of a file that holds both: series or spectra
+    #[arg(long)]
+    content: Option<Content>,
+    /// The time between rows, for a file with no usable time
+    #[arg(long = "period", value_name = "SECONDS")]
+    period_s: Option<f64>,
+    /// What the current reads when none flows; it is subtracted
+    #[arg(long = "current-offset", value_name = "AMPERES", allow_negative_numbers = true)]
+    current_offset_a: Option<f64>,
+    /// Report the faults that the cross-checks find, but leave the data as they are
+    #[arg(long)]
+    no_repair: bool,
 }
 
 type Pairs<T> = Vec<(Quantity, T)>;
@@ -70,6 +83,10 @@ impl ReadArgs {
         options.variable = self.variable.clone();
         options.start_s = self.start_s;
         options.end_s = self.end_s;
+        options.content = self.content;
+        options.period_s = self.period_s;
+        options.current_offset_a = self.current_offset_a;
+        options.repair = self.no_repair.then_some(false);
         options
     }
 }
@@ -78,4 +95,14 @@ impl ReadArgs {
 /// they are quoted.
 pub fn sources(paths: &[PathBuf]) -> Vec<Source> {
     paths.iter().flat_map(|path| cellfit::expand_pattern(path)).map(Source::from).collect()
+}
+
+/// Reads a table file, and shows what is implausible in it.
+pub fn table_file(path: PathBuf) -> cellfit::Result<TableFile> {
+    let tables = TableFile::load(path)?;
+    tables
+        .doubts()
+        .iter()
+        .for_each(|doubt| super::terminal::warn(format_args!("{}: {doubt}", tables.source())));
+    Ok(tables)
 }

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use cellfit::{ModelKind, Outcome, SimulateOptions, TableFile};
+use cellfit::{ModelKind, Outcome, SimulateOptions};
 
 use super::reading::ReadArgs;
 use super::running::{self, ProtocolArgs, StepArgs, TemperatureArgs};
@@ -58,7 +58,8 @@ pub fn run(args: Args) -> Result<()> {
     options.initial_temperature_c = args.initial_temperature;
     options.run = args.steps.options(&args.given, &args.output);
     options.read = args.read.options();
-    let (duty, tables) = (args.protocol.duty(args.profile)?, TableFile::load(args.tables)?);
+    let (duty, tables) =
+        (args.protocol.duty(args.profile)?, super::reading::table_file(args.tables)?);
     let result = cellfit::simulate(&tables, duty, &options, &terminal::progress())?;
     result.warnings().iter().for_each(terminal::warn);
     result.notes().iter().for_each(terminal::note);

@@ -4,7 +4,7 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use anyhow::Result;
-use cellfit::{TableFile, TrackOptions, TrackOrder};
+use cellfit::{TrackOptions, TrackOrder};
 use cellfit_fit::ird::Axis;
 
 use super::distributions::FitArgs;
@@ -90,7 +90,7 @@ pub fn run(args: Args) -> Result<()> {
         AxisArg::Date => Axis::Date,
         AxisArg::Throughput => Axis::Throughput,
     });
-    let base = TableFile::load(args.tables)?;
+    let base = super::reading::table_file(args.tables)?;
     let result = cellfit::track(&base, &sources(&args.files), &options, &terminal::progress())?;
     terminal::deliver(&result, Some(&args.output))
 }

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use cellfit::{ModelKind, TableFile, ValidateOptions};
+use cellfit::{ModelKind, ValidateOptions};
 
 use super::reading::{ReadArgs, sources};
 use super::running::{self, TemperatureArgs};
@@ -46,10 +46,10 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    let tables = TableFile::load(args.tables)?;
+    let tables = super::reading::table_file(args.tables)?;
     let mut options = ValidateOptions::default();
     (options.soc, options.models) = (args.soc, args.models);
-    options.datasheet = args.datasheet.map(TableFile::load).transpose()?;
+    options.datasheet = args.datasheet.map(super::reading::table_file).transpose()?;
     (options.temperature_c, options.ambient_c) = (args.given.temperature, args.given.ambient);
     options.read = args.read.options();
     let result =

@@ -81,7 +81,7 @@ impl Outcome for CompareResult {
     }
 
     fn write(&self, folder: &Path) -> Result<Vec<String>> {
-        let mut outputs = Outputs::sparing(&self.inputs);
+        let mut outputs = Outputs::sparing("compare", &self.inputs);
         outputs.write_folder(folder, self)?;
         outputs.commit()
     }

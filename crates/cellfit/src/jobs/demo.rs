@@ -13,7 +13,7 @@ const MANIFEST: &str = include_str!(concat!(env!("OUT_DIR"), "/cell.toml"));
 
 /// Writes a simulated campaign with its manifest `cell.toml`, and the other examples, to `folder`.
 pub fn demo(folder: impl AsRef<Path>) -> Result<()> {
-    let mut outputs = Outputs::sparing(&[]);
+    let mut outputs = Outputs::sparing("demo", &[]);
     for (name, content) in FILES.iter().copied().chain([("cell.toml", MANIFEST.as_bytes())]) {
         let path = folder.as_ref().join(name);
         if fs::read(&path).is_ok_and(|present| present != content) {

@@ -48,7 +48,7 @@ impl Outcome for ExportResult {
     }
 
     fn write(&self, folder: &Path) -> Result<Vec<String>> {
-        let mut outputs = Outputs::sparing(&self.inputs);
+        let mut outputs = Outputs::sparing("export", &self.inputs);
         exporting::stage(&mut outputs, folder, &self.export, self.target)?;
         outputs.commit()
     }

@@ -47,6 +47,8 @@ pub fn import(sources: &[Source], options: &ImportOptions) -> Result<ImportResul
         let mut tables =
             tidy::from_sheets(&cell_name(options, &sources)?, &sheets, base.map(|base| &**base))?;
 
+        warnings.extend(tables.doubts());
+
         let mut provenance = Provenance::default();
         provenance.generator = format!("cellfit {} import", env!("CARGO_PKG_VERSION"));
         for source in &sources {
@@ -74,7 +76,7 @@ impl Outcome for ImportResult {
 
     /// Writes the table file.
     fn write(&self, path: &Path) -> Result<Vec<String>> {
-        let mut outputs = Outputs::sparing(&self.inputs);
+        let mut outputs = Outputs::sparing("import", &self.inputs);
         outputs.write(path, self.tables.to_json()?)?;
         outputs.commit()
     }

@@ -59,7 +59,7 @@ impl Outcome for InspectResult {
 
     /// Writes the facts as one JSON file.
     fn write(&self, path: &Path) -> Result<Vec<String>> {
-        let mut outputs = Outputs::sparing(&self.inputs);
+        let mut outputs = Outputs::sparing("inspect", &self.inputs);
         outputs.write_json(path, &self.facts)?;
         outputs.commit()
     }
@@ -88,7 +88,7 @@ fn series(series: &Series, reading: &Reading) -> Value {
     let sensor = sensor(Quantity::Temperature).or(sensor(Quantity::Ambient));
     json!({
         "kind": "series",
-        "rows": series.rows(),
+        "rows": series.logged().map_or(series.rows(), |it| it.iter().filter(|logged| **logged).count()),
         "start_s": series.time_s()[0],
         "duration_s": series.duration_s(),
         "voltage_min_v": min(series.voltage_v()),
@@ -150,6 +150,7 @@ fn with_account<T>(facts: Value, source: &Source, reading: Reading<T>) -> Inspec
     let column = |it: &cellfit_ingest::ColumnUse| json!({ "quantity": it.quantity, "number": it.number, "name": it.name, "unit": it.unit });
     let account = json!({
         "columns": reading.columns.iter().map(column).collect::<Value>(),
+        "started": reading.start_unix_s.map(cellfit_ingest::iso_date),
         "other_parts": reading.other_parts,
         "notes": reading.notes,
         "warnings": reading.warnings,
@@ -186,6 +187,7 @@ const LINES: &[(&str, &str)] = &[
     ("kind", "{kind}"),
     ("rows", "{rows}"),
     ("spectra", "{spectra}, with {points} points in all"),
+    ("started", "{started}"),
     ("time", "{duration_s} s, from {start_s} s"),
     ("voltage", "{voltage_min_v} to {voltage_max_v} V"),
     ("current", "{current_min_a} to {current_max_a} A (positive charges)"),

@@ -174,7 +174,7 @@ impl Outcome for IrdResult {
     }
 
     fn write(&self, folder: &Path) -> Result<Vec<String>> {
-        let mut outputs = Outputs::sparing(&self.inputs);
+        let mut outputs = Outputs::sparing("ird", &self.inputs);
         outputs.write(folder.join(TABLES), self.tables.to_json()?)?;
         outputs.write_folder(folder, self)?;
         outputs.commit()

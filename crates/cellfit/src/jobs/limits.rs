@@ -168,7 +168,7 @@ impl Outcome for LimitsResult {
     }
 
     fn write(&self, folder: &Path) -> Result<Vec<String>> {
-        let mut outputs = Outputs::sparing(&self.inputs);
+        let mut outputs = Outputs::sparing("limits", &self.inputs);
         outputs.write_folder(folder, self)?;
         outputs.commit()
     }

@@ -27,6 +27,8 @@ fn has_extension(path: &Path, wanted: &str) -> bool {
 pub struct ReadResult {
     /// The measurement, in cellfit's units and signs.
     pub data: Data,
+    /// The voltage with no value where it was filled in, if it was anywhere.
+    logged_v: Option<Vec<f64>>,
     warnings: Vec<String>,
     inputs: Vec<PathBuf>,
 }
@@ -35,14 +37,28 @@ pub struct ReadResult {
 pub fn read(sources: &[Source], options: &ReadOptions) -> Result<ReadResult> {
     let mut warnings = Vec::new();
     let data = match sources {
-        [source] => files::warned(source, source.read(options)?, &mut warnings),
+        [source] => {
+            let mut reading = source.read(options)?;
+            if let Some(other) = reading.other_content.filter(|_| options.content.is_none()) {
+                reading
+                    .warnings
+                    .push(format!("the file's other half is left out; --content {other} reads it"));
+            }
+            files::warned(source, reading, &mut warnings)
+        }
         parts => {
             let joined = Source::read_joined(parts, options)?;
             warnings = joined.warnings;
             Data::Series(joined.data)
         }
     };
-    Ok(ReadResult { data, warnings, inputs: files::real_paths(sources) })
+    Ok(ReadResult { logged_v: logged_v(&data), data, warnings, inputs: files::real_paths(sources) })
+}
+
+fn logged_v(data: &Data) -> Option<Vec<f64>> {
+    let Data::Series(series) = data else { return None };
+    let rows = series.voltage_v().iter().zip(series.logged()?);
+    Some(rows.map(|(&voltage_v, &logged)| if logged { voltage_v } else { f64::NAN }).collect())
 }
 
 const NAME: &str = "data";
@@ -56,7 +72,7 @@ impl ReadResult {
                 &[
                     (bdf::TIME, Some(series.time_s())),
                     (bdf::CURRENT, Some(series.current_a())),
-                    (bdf::VOLTAGE, Some(series.voltage_v())),
+                    (bdf::VOLTAGE, Some(self.logged_v.as_deref().unwrap_or(series.voltage_v()))),
                     (bdf::SURFACE_TEMPERATURE, series.temperature_c()),
                     (bdf::AMBIENT_TEMPERATURE, series.ambient_c()),
                     (bdf::NET_CAPACITY, series.counter_ah()),
@@ -90,6 +106,12 @@ fn spectra_frame(spectra: &[Spectrum]) -> Frame<'static> {
         (bdf::NET_CAPACITY, |it| it.counter_ah),
     ];
     conditions.retain(|(_, condition)| spectra.iter().any(|it| condition(it).is_some()));
+    // The format requires these columns even where nothing is known to put in them.
+    for required in [bdf::VOLTAGE, bdf::TIME, bdf::CURRENT] {
+        if conditions.iter().all(|(header, _)| *header != required) {
+            conditions.push((required, |_| None));
+        }
+    }
     let mut headers =
         vec![bdf::FREQUENCY, bdf::REAL_IMPEDANCE, bdf::IMAGINARY_IMPEDANCE, bdf::STEP_COUNT];
     headers.extend(conditions.iter().map(|&(header, _)| header));
@@ -119,7 +141,7 @@ impl Outcome for ReadResult {
             let path = path.display();
             bail!("cannot write the format of {path}; end the name in .csv, .gz or .parquet");
         }
-        let mut outputs = Outputs::sparing(&self.inputs);
+        let mut outputs = Outputs::sparing("convert", &self.inputs);
         if has_extension(path, "gz") {
             let file = GzEncoder::new(outputs.create(path)?, Compression::default());
             let finish =

@@ -164,7 +164,7 @@ pub fn simulate(
         let given_c = run.temperature_c.or(run.ambient_c);
         let bunches = if options.per_bunch { runner.model().bunches().len() } else { 0 };
 
-        let mut outputs = Outputs::sparing(&inputs);
+        let mut outputs = Outputs::sparing("simulate", &inputs);
         let empty =
             Frame::empty("simulation", &headers(&plan, bunches)).with_integers(&duty::COUNTS);
         let mut rows = Rows::new(empty, &mut outputs, run.stream_to.as_deref())?;
@@ -247,7 +247,7 @@ impl Outcome for SimulateResult {
 
     /// Writes one file: CSV, or Parquet if it is named so.
     fn write(&self, path: &Path) -> Result<Vec<String>> {
-        let mut outputs = Outputs::sparing(&self.inputs);
+        let mut outputs = Outputs::sparing("simulate", &self.inputs);
         outputs.write_frame(path, self.frame.as_ref().ok_or_else(Rows::gone)?)?;
         outputs.commit()
     }

@@ -150,7 +150,7 @@ impl Outcome for ValidateResult {
     }
 
     fn write(&self, folder: &Path) -> Result<Vec<String>> {
-        let mut outputs = Outputs::sparing(&self.inputs);
+        let mut outputs = Outputs::sparing("validate", &self.inputs);
         outputs.write_folder(folder, self)?;
         outputs.commit()
     }

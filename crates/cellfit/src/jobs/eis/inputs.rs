@@ -1,15 +1,14 @@
 //! From files to measurements. A file that gives none is noted, and the rest go on.
 
-use std::fs;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use cellfit_fit::eis::Measurement;
-use cellfit_ingest::{Data, Source};
+use cellfit_ingest::{Content, Data, Source};
 use rayon::prelude::*;
 
 use super::EisOptions;
-use crate::error::{Context, bail, ensure};
-use crate::{Error, Result};
+use crate::error::{bail, ensure};
+use crate::{Error, Result, lab_files, names};
 
 /// Where a measurement came from.
 pub struct Origin {
@@ -37,29 +36,43 @@ pub struct Inputs {
     pub notices: Vec<String>,
 }
 
-/// The source itself, or the visible files in it if it is a folder.
+/// The source itself, or the lab files in and below it if it is a folder.
 fn files_at(source: &Source) -> Result<Vec<Source>> {
     let Some(path) = source.file().filter(|path| path.is_dir()) else {
         return Ok(vec![source.clone()]);
     };
-    let entries = fs::read_dir(path).with_context(|| format!("cannot read {}", path.display()))?;
-    let visible =
-        entries.flatten().filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b"."));
-    let mut files: Vec<PathBuf> =
-        visible.map(|entry| entry.path()).filter(|path| path.is_file()).collect();
+    let files = lab_files::below(path)?;
     ensure!(
         !files.is_empty(),
         "{} holds no file; name the folder with the spectra",
         path.display()
     );
-    files.sort();
     Ok(files.iter().map(Source::from).collect())
+}
+
+/// The one temperature in the name of a file or of the nearest folders around it.
+fn named_temperature(part: Option<&str>, path: &Path) -> Option<f64> {
+    const NEAREST: usize = 4;
+    let near: PathBuf = path.iter().skip(path.iter().count().saturating_sub(NEAREST)).collect();
+    match names::temperatures(part, &near)[..] {
+        [celsius] => Some(celsius.into()),
+        _ => None,
+    }
 }
 
 /// A file's measurements, and the reader's warnings.
 fn measure(file: &Source, options: &EisOptions) -> Result<(Vec<Measurement>, Vec<String>)> {
-    let reading = file.read(&options.read).map_err(|error| Error::input(error.cause))?;
-    let measurements = match reading.data {
+    // A file that holds both spectra and a time series is here for its spectra.
+    let spectra =
+        (options.read.content != Some(Content::Series)).then(|| file.read_spectra(&options.read));
+    let (data, part, mut warnings) = match spectra {
+        Some(Ok(reading)) => (Data::Spectra(reading.data), reading.part, reading.warnings),
+        _ => {
+            let reading = file.read(&options.read).map_err(|error| Error::input(error.cause))?;
+            (reading.data, reading.part, reading.warnings)
+        }
+    };
+    let mut measurements: Vec<Measurement> = match data {
         Data::Spectra(spectra) => {
             let several = spectra.len() > 1;
             let name =
@@ -69,9 +82,13 @@ fn measure(file: &Source, options: &EisOptions) -> Result<(Vec<Measurement>, Vec
         Data::Series(series) => vec![Measurement::from_record(file.to_string(), &series)?],
         _ => bail!("the file holds neither a spectrum nor a record of both current and voltage"),
     };
+    let named_c = named_temperature(part.as_deref(), file.path());
+    for own in &mut measurements {
+        own.spectrum.temperature_c = own.spectrum.temperature_c.or(named_c);
+        own.keeps_outliers = !options.read.repairs();
+    }
     let range_hz =
         options.min_frequency_hz.unwrap_or(0.0)..=options.max_frequency_hz.unwrap_or(f64::INFINITY);
-    let mut warnings = reading.warnings;
     let kept: Vec<Measurement> =
         measurements.iter().filter_map(|own| own.within(&range_hz)).collect();
     ensure!(!kept.is_empty(), "no point lies between --min-frequency and --max-frequency");

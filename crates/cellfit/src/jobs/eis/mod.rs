@@ -12,7 +12,7 @@ use serde::Deserialize;
 
 use crate::error::{ensure, ensure_wanted, gathering};
 use crate::outputs::Outputs;
-use crate::{Frame, Outcome, Progress, Result, files, options};
+use crate::{Frame, Outcome, Progress, Result, files, names, options};
 use inputs::{Declined, Inputs, Origin};
 
 /// How spectra are placed and fitted.
@@ -84,7 +84,7 @@ pub fn eis(sources: &[Source], options: &EisOptions, progress: &Progress) -> Res
     gathering(|warnings| {
         let Inputs { files, measurements, origins, declined, notices } =
             Inputs::read(sources, options)?;
-        warnings.clone_from(&notices);
+        *warnings = folded(&notices);
         let choice = match &options.circuit {
             Some(circuit) => CircuitChoice::Given(circuit.clone()),
             None if options.same_circuit => CircuitChoice::ForAll,
@@ -92,7 +92,7 @@ pub fn eis(sources: &[Source], options: &EisOptions, progress: &Progress) -> Res
         };
         let study = eis::analyze(measurements, &choice, progress);
         ensure_wanted(progress)?;
-        warn(&study.analyses, warnings);
+        warn(&study, warnings);
         // A single sine gives a point, which is a result although no circuit fits it.
         let has_result = |own: &Analysis| own.fit.is_ok() || own.measurement.periods.is_some();
         ensure!(
@@ -118,7 +118,7 @@ impl Outcome for EisResult {
     }
 
     fn write(&self, folder: &Path) -> Result<Vec<String>> {
-        let mut outputs = Outputs::sparing(&self.inputs);
+        let mut outputs = Outputs::sparing("eis", &self.inputs);
         outputs.write_folder(folder, self)?;
         outputs.commit()
     }
@@ -130,12 +130,27 @@ impl fmt::Display for EisResult {
     }
 }
 
-fn warn(analyses: &[Analysis], warnings: &mut Vec<String>) {
-    for analysis in analyses {
-        if let Some(remarks) = analysis.remarks() {
-            warnings.push(format!("{}: {remarks}", analysis.measurement.name));
+/// One line for the files of which the same is said.
+fn folded(notices: &[String]) -> Vec<String> {
+    const LEFT_OUT: &str = " is left out";
+    let split = |notice| str::split_once(notice, ": ").unwrap_or(("", notice));
+    let named =
+        notices.iter().map(|notice| split(notice)).map(|(name, text)| (name.to_owned(), text));
+    let line = |(names, text): (Vec<String>, &str)| match &names[..] {
+        [name] => format!("{name}: {text}"),
+        _ => {
+            let files: Vec<&str> =
+                names.iter().map(|name| name.trim_end_matches(LEFT_OUT)).collect();
+            let fate = if names[0].ends_with(LEFT_OUT) { " are left out" } else { "" };
+            format!("{}{fate}: {text}", names::first_few(&files))
         }
-    }
+    };
+    names::grouped(named).into_iter().map(line).collect()
+}
+
+fn warn(study: &Study, warnings: &mut Vec<String>) {
+    warnings.extend(study.warnings());
+    let analyses = &study.analyses;
     let fits = || analyses.iter().flat_map(|own| &own.fit);
     let loose = fits().filter(|fit| fit.parameters.iter().any(|own| !own.estimate.determined));
     if let count @ 1.. = loose.count() {

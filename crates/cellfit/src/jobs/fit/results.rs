@@ -31,7 +31,7 @@ impl Outcome for FitResult {
     }
 
     fn write(&self, folder: &Path) -> Result<Vec<String>> {
-        let mut outputs = Outputs::sparing(&self.inputs);
+        let mut outputs = Outputs::sparing("fit", &self.inputs);
         retire_earlier(&mut outputs, folder);
         outputs.write(folder.join(TABLES), self.tables.to_json()?)?;
         if let Some(plain) = &self.plain {

@@ -1,23 +1,28 @@
 //! `init`: a manifest for a folder of lab files.
 
 mod classify;
+mod hold_out;
+mod parts;
+mod ratings;
+mod soc_labels;
 mod survey;
 mod temperature;
 mod write;
 
+use std::fmt;
 use std::path::{Path, PathBuf};
-use std::{fmt, fs};
 
 use cellfit_ingest::{ReadOptions, Source};
 use rayon::prelude::*;
 
-use crate::error::{Context, ensure, ensure_wanted, gathering};
-use crate::manifest::resolved;
+use crate::error::{ensure, ensure_wanted, gathering};
+use crate::manifest::{Kind, resolved};
 use crate::outputs::Outputs;
-use crate::{Error, Outcome, Progress, Result, files};
+use crate::{Error, Outcome, Progress, Result, files, lab_files, names};
 use classify::{Plan, Verdict};
 
-/// What a folder of lab files holds. It displays as the number of tests of each kind.
+/// What a folder of lab files holds. It displays as the number of tests of each kind, and what was
+/// skipped and why.
 pub struct InitResult {
     folder: PathBuf,
     entries: Vec<survey::Entry>,
@@ -29,25 +34,26 @@ pub struct InitResult {
 pub fn init(folder: &Path, options: &ReadOptions, progress: &Progress) -> Result<InitResult> {
     let name = folder.display();
     ensure!(folder.is_dir(), "{name} is not a folder; give the folder that holds the lab files");
-    let mut files = Vec::new();
-    list(folder, &mut files)?;
+    let files = lab_files::below(folder)?;
     progress.stage("Reading files", files.len() as u64);
     let survey = |file: &PathBuf| {
         progress.step();
         if progress.is_cancelled() { Vec::new() } else { survey::entries(file, options) }
     };
-    let mut entries: Vec<_> = files.par_iter().flat_map(survey).collect();
+    let entries: Vec<_> = files.par_iter().flat_map(survey).collect();
     ensure_wanted(progress)?;
+    let mut entries = parts::join(entries);
     // The working folder may change before the manifest is written.
-    entries.iter_mut().for_each(|entry| entry.path = resolved(&entry.path));
+    let paths = entries.iter_mut().flat_map(|it| it.later_parts.iter_mut().chain([&mut it.path]));
+    paths.for_each(|path| *path = resolved(path));
     let folder = &resolved(folder);
     let (counts, warnings) = gathering(|reasons| {
-        for entry in &entries {
-            let reason = entry.content.as_ref().err();
-            reasons.extend(reason.map(|reason| format!("{}: {reason}", entry.path.display())));
-        }
+        let unread = entries
+            .iter()
+            .filter_map(|it| Some((it.name(folder), &it.content.as_ref().err()?[..])));
+        *reasons = by_reason(unread);
         let plan = plan(&entries, folder)?;
-        Ok((counts(&plan), assumptions(&plan)))
+        Ok((overview(&plan, folder), assumptions(&plan)))
     })?;
     Ok(InitResult { folder: folder.clone(), entries, counts, warnings })
 }
@@ -55,7 +61,7 @@ pub fn init(folder: &Path, options: &ReadOptions, progress: &Progress) -> Result
 fn plan<'a>(entries: &'a [survey::Entry], folder: &Path) -> Result<Plan<'a>> {
     classify::plan(entries, folder).ok_or_else(|| {
         Error::input(format_args!(
-            "none of the {} files in {} is a test in which a cell is discharged; \
+            "none of the {} files in {} is a test in which a cell is charged or discharged; \
              `cellfit inspect FILE` shows how a file is read",
             entries.chunk_by(|a, b| a.path == b.path).count(),
             folder.display()
@@ -75,9 +81,13 @@ impl Outcome for InitResult {
         &self.warnings
     }
 
-    /// Writes the manifest. An earlier one may have been edited by hand, so it is kept as `.bak`.
+    /// Writes the manifest. An earlier one that was edited is kept as `.bak`.
     fn write(&self, path: &Path) -> Result<Vec<String>> {
-        save(&self.manifest(path.parent().unwrap_or(Path::new("")))?, path, &self.entries)
+        let used = self.entries.iter().filter(|entry| entry.content.is_ok());
+        let inputs: Vec<Source> = used.flat_map(survey::Entry::paths).map(Source::from).collect();
+        let mut outputs = Outputs::sparing("init", &files::real_paths(&inputs));
+        outputs.write(path, self.manifest(path.parent().unwrap_or(Path::new("")))?)?;
+        outputs.commit()
     }
 }
 
@@ -87,51 +97,19 @@ impl fmt::Display for InitResult {
     }
 }
 
-/// Adds the files in and below a folder, in order. Links to folders are not followed.
-fn list(folder: &Path, files: &mut Vec<PathBuf>) -> Result<()> {
-    let listed = fs::read_dir(folder).and_then(|all| all.map(|it| Ok(it?.path())).collect());
-    let mut paths: Vec<PathBuf> =
-        listed.with_context(|| format!("cannot list {}", folder.display()))?;
-    paths.sort();
-    // The tables and simulations in a folder of results are no measurements.
-    let results = ["summary.json", "report.html"].iter().all(|name| folder.join(name).exists());
-    for path in paths.into_iter().filter(|path| !results && !is_paperwork(path)) {
-        if path.is_file() {
-            files.push(path);
-        } else if path.is_dir() && !path.is_symlink() {
-            list(&path, files)?;
-        }
-    }
-    Ok(())
+/// One line for the files that have a reason in common.
+fn by_reason<'a>(reasons: impl Iterator<Item = (String, &'a str)>) -> Vec<String> {
+    let groups = names::grouped(reasons).into_iter();
+    groups.map(|(own, reason)| format!("{}: {reason}", names::first_few(&own))).collect()
 }
 
-/// Hidden files, a spreadsheet's lock files, manifests and documents.
-fn is_paperwork(path: &Path) -> bool {
-    const ENDS: [&str; 10] =
-        [".toml", ".json", ".bak", ".md", ".html", ".pdf", ".png", ".jpg", ".py", ".m"];
-    let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-    [".", "~$", "license", "readme"].iter().any(|start| name.starts_with(start))
-        || path.is_file() && ENDS.iter().any(|end| name.ends_with(end))
-}
-
-fn save(manifest: &str, path: &Path, entries: &[survey::Entry]) -> Result<Vec<String>> {
-    let used = entries.iter().filter(|entry| entry.content.is_ok());
-    let inputs: Vec<Source> = used.map(|entry| Source::from(&entry.path)).collect();
-    let (mut outputs, mut notices) = (Outputs::sparing(&files::real_paths(&inputs)), Vec::new());
-    outputs.write(path, manifest)?;
-    let earlier = fs::read(path).ok().filter(|old| !old.is_empty() && old != manifest.as_bytes());
-    let mut names = (1..).map(|count| match count {
-        1 => path.with_added_extension("bak"),
-        _ => path.with_added_extension(format!("{count}.bak")),
+fn overview(plan: &Plan, folder: &Path) -> String {
+    let skipped = plan.items.iter().filter_map(|item| match &item.verdict {
+        Verdict::Skip(reason) => Some((item.entry.name(folder), &reason[..])),
+        Verdict::Use(_) => None,
     });
-    if let Some((earlier, backup)) = earlier.zip(names.find(|name| !name.exists())) {
-        let mut kept = Outputs::sparing(&[]);
-        kept.write(&backup, earlier)?;
-        kept.commit()?;
-        notices.push(format!("kept the earlier manifest as {}", backup.display()));
-    }
-    notices.extend(outputs.commit()?);
-    Ok(notices)
+    let lines = by_reason(skipped).into_iter().map(|line| format!("\n  skipped {line}"));
+    counts(plan) + &lines.collect::<String>()
 }
 
 fn counts(plan: &Plan) -> String {
@@ -153,10 +131,26 @@ fn assumptions(plan: &Plan) -> Vec<String> {
         matches!(item.verdict, Verdict::Use(_))
             && item.ambient.source == temperature::Source::Assumed
     });
-    match assumed.count() {
-        0 => Vec::new(),
-        count => {
-            vec![format!("no temperature was found for {count} of the tests; 25 °C is assumed")]
-        }
+    let mut warnings = Vec::from_iter(plan.ratings.doubt.clone());
+    if let count @ 1.. = assumed.count() {
+        warnings
+            .push(format!("no temperature was found for {count} of the tests; 25 °C is assumed"));
     }
+    if !plan.items.iter().any(|item| item.is(Kind::Validation)) {
+        warnings.push(
+            "no record is held out for validation, since the fit needs them all; without one, such \
+             as a drive cycle, nothing shows how well the tables predict"
+                .into(),
+        );
+    }
+    let noted = plan
+        .items
+        .iter()
+        .filter(|it| matches!(it.verdict, Verdict::Use(_)) && !it.entry.warnings.is_empty());
+    if let count @ 1.. = noted.count() {
+        warnings.push(format!(
+            "reading {count} of the tests drew a warning, which the manifest notes beside the file"
+        ));
+    }
+    warnings
 }

@@ -1,23 +1,32 @@
 //! What each file holds, reduced to the few figures that tell one kind of test from another.
 
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
 
-use cellfit_ingest::{Data, ReadOptions, Reading};
+use cellfit_ingest::{Data, Error, ReadOptions, Reading, Source};
 use cellfit_lab::{Series, Spectrum, Step, StepKind, bridge_gaps, extent, median, segment};
 
-/// Sheets or variables that are read from one file.
-const MOST_PARTS: usize = 256;
 /// A rest shorter than this is a stop within a profile.
 const STOP_S: f64 = 25.0;
 
 /// A file, or one sheet or variable of it.
 pub struct Entry {
     pub path: PathBuf,
+    /// The files that continue it.
+    pub later_parts: Vec<PathBuf>,
+    /// Its first and last row, if it is a time series.
+    pub ends: Option<[End; 2]>,
     /// What reads exactly this.
     pub options: ReadOptions,
     pub warnings: Vec<String>,
     /// What it holds, or why it is of no use.
     pub content: Result<Content, String>,
+}
+
+#[derive(Clone, Copy)]
+pub struct End {
+    pub time_s: f64,
+    pub voltage_v: f64,
 }
 
 /// Equal contents are one measurement, saved twice.
@@ -45,45 +54,101 @@ pub struct Record {
     pub pulse_a: f64,
     /// The current of the steady step that takes out the most, or else puts in the most.
     pub steady_a: f64,
+    /// The charge that flows at about that current.
+    pub steady_ah: f64,
+    /// Whether the record begins at a higher charge than it ends.
+    pub ends_emptier: bool,
+    /// The voltage where the charge is least and where it is most, at rest if a rest follows.
+    pub turning_v: [f64; 2],
+    /// Sorted hashes of some runs of rows, by which an excerpt of this record is known.
+    pub excerpts: Vec<u64>,
     /// The share of the charge that lies in logging gaps which end under load.
     pub unlogged: f64,
     pub lowest_v: f64,
     pub highest_v: f64,
-    /// The mean voltage while discharging.
+    /// The mean voltage while discharging, or else while charging.
     pub mean_v: f64,
     /// The air's temperature, or else the cell's before the load warms it.
     pub temperature_c: Option<f64>,
     pub warming_k: f64,
 }
 
-pub fn entries(path: &Path, options: &ReadOptions) -> Vec<Entry> {
-    let entry = |options: ReadOptions, read: Result<Reading, cellfit_ingest::Error>| {
-        let (content, warnings) = match read {
-            Ok(reading) => (content(&reading.data), reading.warnings),
-            Err(error) => (Err(error.cause.to_string()), Vec::new()),
+impl Entry {
+    pub fn new(path: &Path, mut options: ReadOptions, read: Result<Reading, Error>) -> Self {
+        // A test's kind says which half of a file it needs.
+        options.content = None;
+        let mut entry = Self::of(path, options, read.as_ref().map(|reading| &reading.data));
+        entry.warnings = read.map(|reading| reading.warnings).unwrap_or_default();
+        entry
+    }
+
+    pub fn of(path: &Path, options: ReadOptions, data: Result<&Data, &Error>) -> Self {
+        let ends = match data {
+            Ok(Data::Series(series)) => Some([0, series.rows() - 1].map(|row| End {
+                time_s: series.time_s()[row],
+                voltage_v: series.voltage_v()[row],
+            })),
+            _ => None,
         };
-        Entry { path: path.to_owned(), options, warnings, content }
-    };
-    let reading = match cellfit_ingest::read(path, options) {
-        Ok(reading) if !reading.other_parts.is_empty() => reading,
-        other => return vec![entry(options.clone(), other)],
-    };
-    let part = |(index, name): (usize, &String)| {
-        let mut options = options.clone();
-        let key = if reading.format.starts_with("MAT") {
-            &mut options.variable
-        } else {
-            &mut options.sheet
-        };
-        *key = Some(name.clone());
-        if index >= MOST_PARTS {
-            let content = Err(format!("only {MOST_PARTS} parts of a file are looked at"));
-            return Entry { path: path.to_owned(), options, warnings: Vec::new(), content };
+        let content = data.map_err(|error| error.cause.to_string()).and_then(content);
+        Self {
+            path: path.to_owned(),
+            later_parts: Vec::new(),
+            ends,
+            options,
+            warnings: Vec::new(),
+            content,
         }
-        let read = cellfit_ingest::read(path, &options);
-        entry(options, read)
-    };
-    reading.part.iter().chain(&reading.other_parts).enumerate().map(part).collect()
+    }
+
+    pub fn paths(&self) -> impl Iterator<Item = &PathBuf> {
+        [&self.path].into_iter().chain(&self.later_parts)
+    }
+
+    /// Its sheet or variable.
+    pub fn part(&self) -> Option<&str> {
+        self.options.variable.as_deref().or(self.options.sheet.as_deref())
+    }
+
+    /// Its path below a folder, with its sheet or variable.
+    pub fn name(&self, folder: &Path) -> String {
+        let part = self.part().map(|part| format!(" ({part})")).unwrap_or_default();
+        format!("{}{part}", self.path.strip_prefix(folder).unwrap_or(&self.path).display())
+    }
+
+    pub fn record(&self) -> Option<&Record> {
+        match &self.content {
+            Ok(Content::Record(record)) => Some(record),
+            _ => None,
+        }
+    }
+}
+
+impl Record {
+    /// The largest charge that flows in one direction.
+    pub fn span_ah(&self) -> f64 {
+        self.depth_ah.max(self.rise_ah)
+    }
+
+    /// Whether it is cut out of another test, whose other steps fall in its gaps.
+    pub fn is_pieces(&self) -> bool {
+        self.unlogged > 0.3
+    }
+
+    /// Whether its rows are a part of a longer record's.
+    pub fn lies_within(&self, other: &Self) -> bool {
+        let shared =
+            || self.excerpts.iter().filter(|it| other.excerpts.binary_search(it).is_ok()).count();
+        (8..other.excerpts.len()).contains(&self.excerpts.len())
+            && 10 * shared() > 9 * self.excerpts.len()
+    }
+}
+
+pub fn entries(path: &Path, options: &ReadOptions) -> Vec<Entry> {
+    match Source::from(path).read_parts(options) {
+        Ok(parts) => parts.into_iter().map(|it| Entry::new(path, it.options, it.reading)).collect(),
+        Err(error) => vec![Entry::new(path, options.clone(), Err(error))],
+    }
 }
 
 fn content(data: &Data) -> Result<Content, String> {
@@ -114,8 +179,13 @@ fn record(logged: &Series) -> Result<Record, String> {
     };
     let changing_rows = || changing.iter().flat_map(|step| step.rows.clone());
     let discharged_ah = moved_ah(&mut (0..series.rows()), -1.0);
-    let energy_wh = (1..series.rows())
-        .map(|row| (charge_ah[row - 1] - charge_ah[row]).max(0.0) * series.voltage_v()[row]);
+    let charged_ah = moved_ah(&mut (0..series.rows()), 1.0);
+    let (sign, main_ah) =
+        if discharged_ah > 0.1 * charged_ah { (-1.0, discharged_ah) } else { (1.0, charged_ah) };
+    let energy_wh = (1..series.rows()).map(|row| {
+        (sign * (charge_ah[row] - charge_ah[row - 1])).max(0.0) * series.voltage_v()[row]
+    });
+    let [steady_a, steady_ah] = steady(&steps, sign);
     let rested = steps.windows(2).filter(|pair| is_pulse(&pair[0]) && is_long_rest(&pair[1]));
     let pulses_a: Vec<f64> = rested.map(|pair| pair[0].current_a.abs()).collect();
     let Temperatures { test_c: temperature_c, warming_k } = temperatures(logged);
@@ -129,11 +199,15 @@ fn record(logged: &Series) -> Result<Record, String> {
         returned_ah: moved_ah(&mut changing_rows(), 1.0),
         pulses: pulses_a.len(),
         pulse_a: median(pulses_a).unwrap_or(0.0),
-        steady_a: steady_a(&steps, discharged_ah),
+        steady_a,
+        steady_ah,
+        ends_emptier: charge_ah[series.rows() - 1] < 0.0,
+        turning_v: [-1.0, 1.0].map(|sign| turning_v(&series, &steps, &charge_ah, sign)),
+        excerpts: excerpts(logged),
         unlogged: unlogged(logged),
         lowest_v,
         highest_v,
-        mean_v: if discharged_ah > 0.0 { energy_wh.sum::<f64>() / discharged_ah } else { 0.0 },
+        mean_v: if main_ah > 0.0 { energy_wh.sum::<f64>() / main_ah } else { 0.0 },
         temperature_c,
         warming_k,
     })
@@ -165,11 +239,41 @@ fn largest_fall(values: impl Iterator<Item = f64>) -> f64 {
     values.fold((f64::NEG_INFINITY, 0.0), fall).1
 }
 
-fn steady_a(steps: &[Step], discharged_ah: f64) -> f64 {
-    let charged_ah: f64 = steps.iter().map(|step| step.charge_ah.max(0.0)).sum();
-    let sign = if discharged_ah > 0.1 * charged_ah { -1.0 } else { 1.0 };
-    let most = steps.iter().max_by(|a, b| (sign * a.charge_ah).total_cmp(&(sign * b.charge_ah)));
-    most.map_or(0.0, |step| step.current_a.abs())
+/// The current of the step that moves the most in a direction, and the charge at about that current.
+/// The tail of a held voltage is slow, but is no slow test.
+fn steady(steps: &[Step], sign: f64) -> [f64; 2] {
+    let driven = || steps.iter().filter(|step| step.kind != StepKind::ConstantVoltage);
+    let most = driven().max_by(|a, b| (sign * a.charge_ah).total_cmp(&(sign * b.charge_ah)));
+    let current_a = most.map_or(0.0, |step| step.current_a);
+    let alike = driven().filter(|step| (step.current_a - current_a).abs() < 0.2 * current_a.abs());
+    [current_a.abs(), alike.map(|step| step.charge_ah.abs()).sum()]
+}
+
+fn turning_v(series: &Series, steps: &[Step], charge_ah: &[f64], sign: f64) -> f64 {
+    let turn =
+        (0..series.rows()).max_by(|&a, &b| (sign * charge_ah[a]).total_cmp(&(sign * charge_ah[b])));
+    let turn = turn.unwrap_or(0);
+    let rest = steps.iter().find(|it| {
+        it.kind == StepKind::Rest && (it.rows.start.saturating_sub(1)..it.rows.end).contains(&turn)
+    });
+    series.voltage_v()[rest.map_or(turn, |rest| rest.rows.end - 1)]
+}
+
+/// Runs are chosen by their own hash, so that two records choose the same wherever they begin.
+fn excerpts(series: &Series) -> Vec<u64> {
+    const ROWS: usize = 12;
+    const ONE_IN: u64 = 8;
+    let hash = |rows: &[f64]| {
+        let mut hasher = DefaultHasher::new();
+        rows.iter().for_each(|voltage_v| ((voltage_v * 1e4).round() as i64).hash(&mut hasher));
+        hasher.finish()
+    };
+    let moving =
+        series.voltage_v().windows(ROWS).filter(|rows| (rows[0] - rows[ROWS - 1]).abs() > 0.001);
+    let mut hashes: Vec<u64> = moving.map(hash).filter(|hash| hash % ONE_IN == 0).collect();
+    hashes.sort_unstable();
+    hashes.dedup();
+    hashes
 }
 
 fn unlogged(series: &Series) -> f64 {

@@ -4,7 +4,8 @@ use std::path::{Path, PathBuf};
 
 use toml::Value;
 
-use super::classify::{Item, Limits, Plan, Verdict};
+use super::classify::{Item, Plan, Verdict};
+use super::ratings::Ratings;
 use super::survey::Content;
 use super::temperature::Source;
 use crate::manifest::{Kind, resolved};
@@ -13,32 +14,35 @@ use crate::{Error, Result};
 /// The manifest for the files of `folder`, to be saved in the folder `home`.
 pub fn manifest(plan: &Plan, folder: &Path, home: &Path) -> Result<String> {
     let full = resolved(folder);
-    let Plan { capacity_ah, nominal_v, limits: Limits { low_v, high_v }, .. } = *plan;
+    let Ratings { capacity_ah, moved_ah, nominal_v, low_v, high_v, ref doubt } = plan.ratings;
+    let basis = if doubt.is_some() {
+        "GUESSED, since no test runs from full to empty"
+    } else {
+        "Estimated from the data"
+    };
     let mut text = format!(
         "# Written by `cellfit init`. Paths start at this file's folder.\n\n\
-         # Estimated from the data: put in the datasheet's values where you have them.\n\
+         # {basis}: put in the datasheet's values where you have them.\n\
          [cell]\n\
          name = {}\n\
-         nominal_capacity_ah = {:?}  # defines 1C; the deepest discharge gives {} A·h\n\
+         nominal_capacity_ah = {:?}  # defines 1C; the deepest test moves {} A·h\n\
          nominal_voltage_v = {nominal_v:?}\n\
          voltage_min_v = {low_v:?}\n\
          voltage_max_v = {high_v:?}\n",
         Value::from(full.file_name().map_or("cell".into(), |name| name.to_string_lossy()).as_ref()),
         digits(capacity_ah, 2),
-        digits(capacity_ah, 4),
+        digits(moved_ah, 4),
     );
     let home = resolved(&Path::new(".").join(home));
-    let name = |item: &Item| relative(&resolved(&item.entry.path), &home);
+    let name = |path: &Path| relative(&resolved(path), &home);
     for (kind, items) in tests(&plan.items) {
         write_test(&mut text, kind, &items, &name, capacity_ah)?;
     }
     let mut heading = "\n# Skipped:\n";
     for item in &plan.items {
         if let Verdict::Skip(reason) = &item.verdict {
-            let options = &item.entry.options;
-            let part = options.variable.as_ref().or(options.sheet.as_ref());
-            let part = part.map(|part| format!(" ({part})")).unwrap_or_default();
-            let line = comment(&format!("{}{part}: {reason}", name(item)));
+            let part = item.entry.part().map(|part| format!(" ({part})")).unwrap_or_default();
+            let line = comment(&format!("{}{part}: {reason}", name(&item.entry.path)));
             text += &format!("{}{line}\n", std::mem::take(&mut heading));
         }
     }
@@ -51,7 +55,11 @@ fn tests<'a>(items: &'a [Item<'a>]) -> Vec<(Kind, Vec<&'a Item<'a>>)> {
     for item in items {
         let Verdict::Use(kind) = item.verdict else { continue };
         let alike = |other: &Item| {
-            other.ambient == item.ambient && other.entry.options == item.entry.options
+            let single = |it: &Item| it.entry.later_parts.is_empty();
+            (other.ambient, other.soc.is_some()) == (item.ambient, item.soc.is_some())
+                && other.entry.options == item.entry.options
+                && single(item)
+                && single(other)
         };
         match tests.iter_mut().find(|(own, items)| *own == kind && alike(items[0])) {
             Some((_, items)) => items.push(item),
@@ -68,18 +76,23 @@ fn write_test(
     text: &mut String,
     kind: Kind,
     items: &[&Item],
-    name: &dyn Fn(&Item) -> String,
+    name: &dyn Fn(&Path) -> String,
     capacity_ah: f64,
 ) -> Result<()> {
-    let hint =
-        if kind == Kind::Validation { "  # never fitted; \"dynamic\" would fit these" } else { "" };
+    let hint = if kind == Kind::Validation { "  # never fitted" } else { "" };
     *text += &format!("\n[[test]]\nkind = \"{}\"{hint}\nfiles = [\n", kind.name());
     for item in items {
         for warning in &item.entry.warnings {
             *text += &format!("    {}\n", comment(&format!("Note: {warning}")));
         }
-        *text +=
-            &format!("    {},  # {}\n", Value::from(name(item)), describe(item, kind, capacity_ah));
+        *text += &format!(
+            "    {},  # {}\n",
+            Value::from(name(&item.entry.path)),
+            describe(item, kind, capacity_ah)
+        );
+        for path in &item.entry.later_parts {
+            *text += &format!("    {},\n", Value::from(name(path)));
+        }
     }
     let source = match items[0].ambient.source {
         Source::Measured => "rounded from the measured temperature",
@@ -87,6 +100,13 @@ fn write_test(
         Source::Assumed | Source::Several => "ASSUMED; the files have no temperature",
     };
     *text += &format!("]\nambient_c = {}  # {source}\n", items[0].ambient.celsius);
+    if !items[0].entry.later_parts.is_empty() {
+        *text += "join = true  # the files continue each other\n";
+    }
+    let socs: Vec<f64> = items.iter().filter_map(|item| item.soc).collect();
+    if !socs.is_empty() {
+        *text += &format!("initial_soc = {}  # from the names\n", Value::from(socs));
+    }
     for (key, value) in toml::Table::try_from(&items[0].entry.options).map_err(Error::input)? {
         *text += &format!("{key} = {value}\n");
     }

@@ -142,7 +142,7 @@ pub fn pack(
         let mut runs = runs.collect::<Result<Vec<_>, _>>().context(file.place())?;
 
         let inputs = files::real_paths(file.inputs().iter().chain(duty.source()));
-        let mut outputs = Outputs::sparing(&inputs);
+        let mut outputs = Outputs::sparing("pack", &inputs);
         let mut results = Results::new(options, plan.count_headers(), &mut outputs)?;
         let (mut comparison, mut stopped_s) = (Comparison::default(), None);
         if let Some(steps) = plan.steps() {

@@ -65,7 +65,7 @@ impl Outcome for PackResult {
         if self.frames.is_empty() {
             return Err(Rows::gone());
         }
-        let mut outputs = Outputs::sparing(&self.inputs);
+        let mut outputs = Outputs::sparing("pack", &self.inputs);
         for frame in &self.frames {
             outputs.write_frame(&path(folder, frame, self.format), frame)?;
         }

@@ -191,7 +191,7 @@ impl Outcome for TrackResult {
     }
 
     fn write(&self, folder: &Path) -> Result<Vec<String>> {
-        let mut outputs = Outputs::sparing(&self.inputs);
+        let mut outputs = Outputs::sparing("track", &self.inputs);
         retire_table_files(&mut outputs, folder);
         if !self.no_tables {
             let text = |index| Ok(self.aged(index)?.to_json()?);

@@ -1,30 +1,38 @@
 //! Writing results so that nothing is lost.
 
+mod ledger;
+mod staging;
+
+use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use cellfit_ingest::{TableFormat, TableWriter};
-use tempfile::TempPath;
 
 use crate::error::{Context, bail};
 use crate::{Frame, Outcome, Result};
+pub use ledger::Ledger;
+use staging::Staged;
+pub use staging::discard_unfinished;
 
 pub const SUMMARY: &str = "summary.json";
 pub const REPORT: &str = "report.html";
 
 /// A job's result files. Each is written beside its place and all are moved there by
-/// [`commit`](Self::commit), so a job that fails leaves earlier results whole.
+/// [`commit`](Self::commit), so a job that fails leaves earlier results whole. A file in the way
+/// that this job did not write is kept as `.bak`.
 pub struct Outputs {
+    job: &'static str,
     inputs: Vec<PathBuf>,
-    staged: Vec<(TempPath, PathBuf)>,
+    staged: Vec<(Staged, PathBuf)>,
     retired: Vec<PathBuf>,
 }
 
 impl Outputs {
-    /// Outputs that refuse to replace any of `inputs`, which are real paths.
-    pub fn sparing(inputs: &[PathBuf]) -> Self {
-        Self { inputs: inputs.to_vec(), staged: Vec::new(), retired: Vec::new() }
+    /// The outputs of the command `job`, which refuse to replace any of `inputs`, which are real paths.
+    pub fn sparing(job: &'static str, inputs: &[PathBuf]) -> Self {
+        Self { job, inputs: inputs.to_vec(), staged: Vec::new(), retired: Vec::new() }
     }
 
     /// Stages a file with the given content.
@@ -74,20 +82,15 @@ impl Outputs {
         if fs::metadata(path).is_ok_and(|existing| !existing.is_file()) {
             bail!("{} exists and is not a plain file; give -o another place", path.display());
         }
-        let folder = path.parent().filter(|folder| folder != &"").unwrap_or(Path::new("."));
-        let staged = fs::create_dir_all(folder).and_then(|()| {
-            tempfile::Builder::new()
-                .prefix(".cellfit-")
-                .make_in(folder, |path| File::create_new(path))
-        });
         let cause =
             || format!("cannot write {}; give -o a folder that you may write to", path.display());
-        let (file, temporary) = staged.with_context(cause)?.into_parts();
+        let (file, temporary) = Staged::create(folder_of(path)).with_context(cause)?;
         self.staged.push((temporary, path.to_owned()));
         Ok(BufWriter::with_capacity(1 << 16, file))
     }
 
-    /// Marks an earlier result for removal, unless it is an input or is written anew.
+    /// Marks an earlier result for removal, unless it is an input or is written anew. If this job
+    /// did not write it, it is only moved aside.
     pub fn retire(&mut self, path: PathBuf) {
         if !self.is_input(&path) {
             self.retired.push(path);
@@ -102,16 +105,86 @@ impl Outputs {
     /// earlier files.
     pub fn commit(mut self) -> Result<Vec<String>> {
         self.retired.retain(|path| path.is_file() && self.staged.iter().all(|new| new.1 != *path));
-        for (temporary, path) in self.staged {
-            temporary
-                .persist(&path)
-                .map_err(std::io::Error::from)
-                .with_context(|| unwritable(&path))?;
+        self.retired.sort();
+        self.retired.dedup();
+        let stamp = |(staged, path): &(Staged, PathBuf)| {
+            ledger::stamp(&staged.path).with_context(|| unwritable(path))
+        };
+        let stamps = self.staged.iter().map(stamp).collect::<Result<Vec<_>>>()?;
+        let mut replacing = Replacing { job: self.job, ledgers: BTreeMap::new(), kept: Vec::new() };
+        let _uninterrupted = staging::hold();
+        for ((staged, path), stamp) in self.staged.iter().zip(stamps) {
+            if ledger::stamp(path).is_ok_and(|present| present != stamp) || is_unreadable(path) {
+                replacing.spare(path)?;
+            }
+            fs::rename(&staged.path, path).with_context(|| unwritable(path))?;
+            replacing.ledger(path).enter(path, self.job, stamp);
         }
-        for path in self.retired {
-            fs::remove_file(&path).with_context(|| format!("cannot remove {}", path.display()))?;
+        for path in &self.retired {
+            if !replacing.spare(path)? {
+                fs::remove_file(path)
+                    .with_context(|| format!("cannot remove {}", path.display()))?;
+            }
         }
-        Ok(Vec::new())
+        replacing.ledgers.values().for_each(Ledger::save);
+        Ok(replacing.notices())
+    }
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| folder != &"").unwrap_or(Path::new("."))
+}
+
+fn is_unreadable(path: &Path) -> bool {
+    path.exists() && File::open(path).is_err()
+}
+
+/// The files that are in a commit's way.
+struct Replacing {
+    job: &'static str,
+    ledgers: BTreeMap<PathBuf, Ledger>,
+    /// Each file that was moved aside, and where to.
+    kept: Vec<(PathBuf, PathBuf)>,
+}
+
+impl Replacing {
+    fn ledger(&mut self, path: &Path) -> &mut Ledger {
+        let folder = folder_of(path);
+        self.ledgers.entry(folder.to_owned()).or_insert_with(|| Ledger::of(folder))
+    }
+
+    /// Moves a file aside unless it is empty or this job's own. Says whether it did.
+    fn spare(&mut self, path: &Path) -> Result<bool> {
+        let job = self.job;
+        if self.ledger(path).writer(path) == Some(job)
+            || fs::metadata(path).is_ok_and(|it| it.len() == 0)
+        {
+            return Ok(false);
+        }
+        let mut backup = path.with_added_extension("bak");
+        for count in 2.. {
+            if backup.symlink_metadata().is_err() {
+                break;
+            }
+            backup = path.with_added_extension(format!("{count}.bak"));
+        }
+        fs::rename(path, &backup)
+            .with_context(|| format!("cannot keep a copy of {}", path.display()))?;
+        self.kept.push((path.to_owned(), backup));
+        Ok(true)
+    }
+
+    fn notices(&self) -> Vec<String> {
+        const NAMED: usize = 4;
+        let notice = |(path, backup): &(PathBuf, PathBuf)| {
+            let (path, backup, job) = (path.display(), backup.display(), self.job);
+            format!(
+                "replaced {path}, which `cellfit {job}` had not left there; it is kept as {backup}"
+            )
+        };
+        let more = self.kept.len().saturating_sub(NAMED);
+        let more = (more > 0).then(|| format!("and likewise {more} more, each kept as .bak"));
+        self.kept.iter().take(NAMED).map(notice).chain(more).collect()
     }
 }
 

@@ -9,8 +9,8 @@ use serde_json::{Value, json};
 
 use crate::support::{Scratch, repository};
 
-const TARGETS: [&str; 8] =
-    ["pybamm", "thevenin", "c", "fmu", "modelica", "simscape", "csv", "parquet"];
+const TARGETS: [&str; 9] =
+    ["pybamm", "thevenin", "c", "fmu", "modelica", "simscape", "simscape-table", "csv", "parquet"];
 
 /// An invented cell with every section.
 fn cell() -> Value {
@@ -30,6 +30,7 @@ fn cell() -> Value {
         "diffusion": [{"r_ohm": resistance(0.004), "tau_s": 8},
                       {"r_ohm": 0.01, "tau_s": {"soc": [0, 1], "values": [150, 90]}}],
         "surface_soc": {"modes": [{"soc_per_a": 0.01, "tau_s": 300}]},
+        "usable_capacity": {"share": {"temperature_c": [0, 25], "values": [0.95, 1]}},
         "core_heating": {"r_k_per_w": 2, "tau_s": 40},
         "hysteresis": {"magnitude_v": {"soc": [0, 1], "values": [0.02, 0.005]}, "rate": 30},
         "thermal": {"r_th_k_per_w": 12, "c_th_j_per_k": 45, "entropic_v_per_k": 0.0001},
@@ -91,8 +92,12 @@ fn changes(scratch: &Scratch, folder: &str) -> Vec<String> {
 fn every_target_gives_the_same_bytes_in_any_folder_and_names_its_source() {
     let (first, second) = (scratch_with(&cell()), scratch_with(&cell()));
     for target in TARGETS {
-        ok(&first, &format!("export tables.json --to {target} -o {target}"));
-        ok(&second, &format!("export ./tables.json --to {target} -o elsewhere/{target}"));
+        ok(&first, &format!("export tables.json --to {target} -o {target} --max-values 90"));
+        let line =
+            format!("export ./tables.json --to {target} -o elsewhere/{target} --max-values 90");
+        let again =
+            second.command(&arguments(&words(&line))).env("RAYON_NUM_THREADS", "3").output();
+        assert!(again.unwrap().status.success());
         let again = contents(&second.path("elsewhere").join(target));
         assert!(contents(&first.path(target)) == again, "{target}");
     }
@@ -111,9 +116,9 @@ fn each_target_lists_what_it_cannot_hold() {
     let expected: [(&str, &[&str]); 5] = [
         ("csv", &[]),
         ("c", &["distribution"]),
-        ("pybamm", &["distribution", "hysteresis left", "folded", "25 °C", "core heating in"]),
-        ("thevenin", &["distribution", "entropic", "folded", "25 °C", "-1C", "target's form"]),
-        ("simscape", &["distribution", "core", "entropic", "folded", "reduced to 3", "form"]),
+        ("pybamm", &["distribution", "hysteresis, OCV over temperature", "core heating in"]),
+        ("thevenin", &["distribution", "entropic", "current axis", "hysteresis in the target's"]),
+        ("simscape", &["distribution", "entropic", "surface SOC, usable capacity, core heating"]),
     ];
     for (target, phrases) in expected {
         let said = ok(&scratch, &format!("export tables.json --to {target} -o {target}"));
@@ -124,7 +129,22 @@ fn each_target_lists_what_it_cannot_hold() {
         }
     }
     assert_eq!(scratch.json("c/export.json")["total"][1]["max_mv"], 0.0);
-    assert!(scratch.json("pybamm/export.json")["total"][1]["rms_mv"].as_f64().unwrap() > 5.0);
+    let rms_mv = scratch.json("pybamm/export.json")["total"][1]["rms_mv"].as_f64().unwrap();
+    assert!((0.5..10.0).contains(&rms_mv), "{rms_mv}");
+}
+
+#[test]
+fn a_budget_changes_only_tables_that_exceed_it_and_the_size_is_stated() {
+    let mut tables = cell();
+    tables.as_object_mut().unwrap().remove("ird");
+    let scratch = scratch_with(&tables);
+    let said = ok(&scratch, "export tables.json --to c -o whole --max-values 47");
+    assert_eq!(model(&scratch, "whole/exported-tables.json"), model(&scratch, "tables.json"));
+    // The distinct axes have 17 nodes.
+    assert!(said.contains("47 values, 3 RC branches; 256 bytes in float, 512 in double"), "{said}");
+    let said = ok(&scratch, "export tables.json --to c -o less --max-values 46");
+    assert!(said.contains("refitted to"), "{said}");
+    assert!(scratch.json("less/export.json")["size"]["values"].as_u64() <= Some(46));
 }
 
 #[test]
@@ -145,16 +165,16 @@ fn given_breakpoints_replace_axes_and_a_single_one_removes_its_axis() {
 }
 
 #[test]
-fn thinning_keeps_within_the_stated_error() {
+fn removing_breakpoints_keeps_within_the_stated_error() {
     let mut tables = cell();
     let soc: Vec<f64> = (0..=200).map(|k| f64::from(k) / 200.0).collect();
     let values: Vec<f64> = soc.iter().map(|z| 3.5 + 0.6 * z - 0.4 * (-15.0 * z).exp()).collect();
     tables["ocv_v"] = json!({"soc": soc, "values": values});
     let scratch = scratch_with(&tables);
     ok(&scratch, "export tables.json --to c -o c --max-error 2");
-    let thinned = model(&scratch, "c/exported-tables.json").ocv_v;
-    assert!(thinned.values().len() < 25, "{}", thinned.values().len());
-    assert!(soc.iter().zip(values).all(|(&z, v)| (thinned.at(z, 25.0, 0.0) - v).abs() <= 0.002));
+    let fewer = model(&scratch, "c/exported-tables.json").ocv_v;
+    assert!(fewer.values().len() < 25, "{}", fewer.values().len());
+    assert!(soc.iter().zip(values).all(|(&z, v)| (fewer.at(z, 25.0, 0.0) - v).abs() <= 0.002));
     let record = scratch.json("c/export.json");
     assert!(record["total"].as_array().unwrap().iter().all(|c| c["max_mv"].as_f64() <= Some(2.0)));
 }
@@ -168,6 +188,9 @@ fn bad_options_are_refused_and_nothing_is_written() {
         ("--temperature-grid 273,298", "not kelvin"),
         ("--current-grid nan", "amperes"),
         ("--max-error -1", "above zero"),
+        ("--max-values 3", "too few"),
+        ("--max-values 6", "too few"),
+        ("--identifier 9lives", "starting with a letter"),
     ] {
         let said = fails(&scratch, &format!("export tables.json --to c -o out {option}"));
         assert!(said.contains(expected), "{said}");
@@ -184,7 +207,7 @@ fn names_reach_generated_code_only_as_inert_text() {
     scratch.write("it's#%;.json", tables.to_string());
     let inert = "Cell _1+1 ___ _ __ --_ _a b_____ ____ _1 _____TABLES_ marker";
     for target in TARGETS {
-        ok(&scratch, &format!("export it's#%;.json --to {target} -o {target}"));
+        ok(&scratch, &format!("export it's#%;.json --to {target} -o {target} --max-values 90"));
         assert_eq!(scratch.json(&format!("{target}/export.json"))["cell"], name);
         for (path, bytes) in contents(&scratch.path(target)) {
             let data = ["export.json", "exported-tables.json", "full-tables.json", "name.txt"];
@@ -198,14 +221,14 @@ fn names_reach_generated_code_only_as_inert_text() {
 #[test]
 fn an_fmu_without_a_compiler_holds_its_sources_and_says_so() {
     let scratch = scratch_with(&cell());
-    let words = words("export tables.json --to fmu -o fmu");
+    let words = words("export tables.json --to fmu -o fmu --identifier rear");
     let output =
         scratch.command(&arguments(&words)).env("CC", "no-such-compiler").output().unwrap();
     assert!(output.status.success());
     assert!(String::from_utf8_lossy(&output.stderr).contains("no C compiler was found"));
     let archive = std::fs::read(scratch.path("fmu/cell.fmu")).unwrap();
     let archive = String::from_utf8_lossy(&archive);
-    assert!(archive.contains("sources/cell.c") && !archive.contains("binaries/"));
+    assert!(archive.contains("sources/rear.c") && !archive.contains("binaries/"));
 }
 
 #[test]
@@ -279,19 +302,22 @@ fn manifest(exports: &str) -> String {
 }
 
 #[test]
-fn fit_writes_the_manifests_exports_as_export_would() {
+fn fit_writes_the_manifests_exports_with_their_errors_on_unseen_records() {
     let scratch = Scratch::new();
-    let exports =
-        "[[export]]\nto = \"thevenin\"\n\n[[export]]\nto = \"c\"\nfolder = \"bms\"\nbranches = 1\n";
-    scratch.write("cell.toml", manifest(exports));
-    ok(&scratch, "fit cell.toml -o out --plain --diffusion-branches 1");
-    ok(&scratch, "export out/tables.json --to thevenin -o thevenin");
-    ok(&scratch, "export out/tables.json --to c --branches 1 -o bms");
-    for folder in ["thevenin", "bms"] {
-        assert!(
-            contents(&scratch.path("out/export").join(folder)) == contents(&scratch.path(folder))
-        );
-    }
+    let unseen = repository("data/demo/25degC/drive_cycle.csv").display().to_string();
+    let entries = format!(
+        "[[test]]\nkind = 'validation'\nfiles = ['{unseen}']\nambient_c = 25\n\n[[export]]\nto = 'modelica'\n\n\
+         [[export]]\nto = 'c'\nfolder = 'bms'\nplain = true\nbranches = 1\nmax_values = 60\n"
+    );
+    scratch.write("cell.toml", manifest(&entries));
+    let said = ok(&scratch, "fit cell.toml -o out --plain --diffusion-branches 1");
+    ok(&scratch, "export out/tables.json --to modelica -o modelica");
+    assert!(contents(&scratch.path("out/export/modelica")) == contents(&scratch.path("modelica")));
+    let size = &scratch.json("out/export/bms/export.json")["size"];
+    assert!(size["values"].as_u64() <= Some(60) && size["branches"] == 1, "{size}");
+    scratch.ok(&[&"validate", &"out/export/bms/exported-tables.json", &unseen, &"-o", &"check"]);
+    let rms_v = scratch.json("check/summary.json")["records"][0]["rms_v"].as_f64().unwrap();
+    assert!(said.contains(&format!("validation records: {:.1} mV", 1e3 * rms_v)), "{rms_v} {said}");
     ok(&scratch, "import out/tables -o back.json");
     let (back, fitted) = (model(&scratch, "back.json"), model(&scratch, "out/tables.json"));
     assert!(back.named() == fitted.named() && back.cell == fitted.cell);

@@ -75,7 +75,8 @@ fn the_demo_predicts_its_drive_cycles_and_gives_the_same_bytes_anywhere() {
     let first = &tables["provenance"]["inputs"][0];
     assert_eq!(first["file"], "25degC/pulses.csv");
     assert_eq!(first["sha256"].as_str().unwrap().len(), 64);
-    let extended = ["surface_soc", "core_heating", "hysteresis"].map(|k| tables.get(k).is_some());
+    let extended = ["surface_soc", "core_heating", "hysteresis", "usable_capacity"]
+        .map(|k| tables.get(k).is_some());
     assert_eq!(scratch.path("1/tables-plain.json").exists(), extended.contains(&true));
 
     let column = |header| scratch.column("1/tables/r_surf_ohm.csv", header);

@@ -1,6 +1,11 @@
 """Invented cells whose axes differ in length and are passed on every side by the test profile."""
 
+import json
+from pathlib import Path
+
 import numpy as np
+
+FITS = sorted(Path(__file__).resolve().parents[2].glob("fits/*/tables.json"))
 
 SOC = [0.2, 0.35, 0.5, 0.7, 0.8]
 TEMPERATURE = [5.0, 25.0, 40.0]
@@ -73,6 +78,8 @@ def full():
     tables["ocv_v"] = table(ocv, soc=soc, temperature_c=[0.0, 25.0, 45.0])
     tables["diffusion"][1]["r_ohm"]["values"][1] = 0.004
     tables["surface_soc"] = {"modes": [mode(0.3, 9000), mode(0.1, 1000)]}
+    share = table(lambda t: 0.93 + 0.002 * t, temperature_c=TEMPERATURE)
+    tables["usable_capacity"] = {"share": share}
     tables["core_heating"] = {"r_k_per_w": 3.0, "tau_s": 25.0}
     magnitude = table(lambda z: 0.02 - 0.012 * z, soc=[0.0, 1.0])
     tables["hysteresis"] = {"magnitude_v": magnitude, "rate": 25.0}
@@ -89,3 +96,28 @@ def minimal():
     """Nothing but numbers."""
     circuit = {"surface": {"r_ohm": 0.01, "tau_s": 5}, "diffusion": []}
     return plain() | {"ocv_v": 3.7, "r_s_ohm": 0.02} | circuit
+
+
+def drawn(seed):
+    """`full`, with every value of a table moved at random by up to a fifth; the OCV's by less."""
+    random = np.random.default_rng(seed)
+
+    def shake(node, spread):
+        if isinstance(node, list):
+            return [shake(part, spread) for part in node]
+        if not isinstance(node, dict):
+            return node
+        if "values" in node:
+            factors = 1 + random.uniform(-spread, spread, np.shape(node["values"]))
+            return node | {"values": (factors * node["values"]).tolist()}
+        return {key: shake(part, 0.002 if key == "ocv_v" else spread) for key, part in node.items()}
+
+    tables = shake(full(), 0.2)
+    tables["core_heating"] = {"r_k_per_w": random.uniform(1, 5), "tau_s": random.uniform(10, 90)}
+    tables["hysteresis"]["rate"] = random.uniform(5, 80)
+    return tables
+
+
+def fitted(path):
+    """One of `FITS`."""
+    return json.loads(path.read_text())

@@ -53,12 +53,35 @@ def test_the_mat_file_holds_the_exported_cell(bench, tables, pairs, ending, temp
     )
     if "hysteresis" in tables:
         magnitude = table("MaximumHysteresisVoltageThermal", "")
+        assert "'hysteresisState', sprintf('%.15g', 2 * soc - 1)" in script
         rate = mat["HysteresisRateThermal"].item()
         rebuilt["hysteresis"] = {"magnitude_v": magnitude, "rate": rate}
     path = bench.folder / "rebuilt.json"
     path.write_text(json.dumps(rebuilt))
     bench.dt_s = 1.0
     bench.check(bench.simulate(path, temperature), bench.simulate(bench.held, temperature), 1e-8)
+
+
+@pytest.mark.parametrize("tables", [cells.minimal(), cells.full()], ids=["minimal", "refitted"])
+def test_the_table_based_blocks_file_holds_the_exported_cell(bench, tables):
+    pairs = bench.export(tables, "simscape-table")["size"]["branches"]
+    mat = scipy.io.loadmat(bench.out / "cell.mat")
+    assert f"prm_dyn.rc{pairs}'" in (bench.out / "set_cell_block.m").read_text()
+    soc, kelvin = mat["SOC_vec"][0], mat["T_vec"][0]
+    assert (soc[0], soc[-1]) == (0, 1) and mat["AH"] == 1.9
+
+    def table(name):
+        axes = {"soc": soc.tolist(), "temperature_c": (kelvin - 273.15).tolist()}
+        return axes | {"values": mat[f"{name}_mat"].tolist()}
+
+    surface, *diffusion = (
+        {"r_ohm": table(f"R{k}"), "tau_s": table(f"tau{k}")} for k in range(1, pairs + 1)
+    )
+    circuit = {"ocv_v": table("V0"), "r_s_ohm": table("R0"), "surface": surface}
+    path = bench.folder / "rebuilt.json"
+    path.write_text(json.dumps(cells.minimal() | circuit | {"diffusion": diffusion}))
+    bench.dt_s = 1.0
+    bench.check(bench.simulate(path, 17), bench.simulate(bench.held, 17), 1e-8)
 
 
 def test_arrow_reads_the_parquet_files(bench):

@@ -1,4 +1,6 @@
+import shutil
 import subprocess
+import zipfile
 from pathlib import Path
 
 import cells
@@ -10,6 +12,12 @@ from fmpy.fmi2 import FMU2Slave
 from fmpy.validation import validate_fmu
 
 CURRENT, TEMPERATURE, SOC0, VOLTAGE, SOC = range(5)
+MINGW = "x86_64-w64-mingw32-gcc"
+PREFIXING = """
+#define fmi2Paste(a, b) a ## b
+#define fmi2PasteB(a, b) fmi2Paste(a, b)
+#define fmi2FullName(name) fmi2PasteB(FMI2_FUNCTION_PREFIX, name)
+"""
 
 
 def run(bench, temperature, **start_values):
@@ -30,8 +38,11 @@ def run(bench, temperature, **start_values):
 def unit(bench):
     bench.export(cells.minimal(), "fmu")
     folder = fmpy.extract(bench.out / "cell.fmu", bench.folder / "unpacked")
-    guid = fmpy.read_model_description(folder).guid
-    unit = FMU2Slave(guid=guid, unzipDirectory=folder, modelIdentifier="cell", instanceName="%s")
+    model = fmpy.read_model_description(folder)
+    name = model.coSimulation.modelIdentifier
+    unit = FMU2Slave(
+        guid=model.guid, unzipDirectory=folder, modelIdentifier=name, instanceName="%s"
+    )
     unit.instantiate()
     unit.setupExperiment()
     unit.enterInitializationMode()
@@ -80,10 +91,38 @@ def test_a_wrong_setting_is_an_error(unit, variable, value):
         unit.setReal([variable], [value])
 
 
-@pytest.mark.parametrize("prefix", [[], ["-DFMI2_FUNCTION_PREFIX=cell_"]])
-def test_the_sources_compile_alone_and_against_the_standards_headers(bench, prefix):
-    bench.export(cells.full(), "fmu")
-    sources = Path(fmpy.extract(bench.out / "cell.fmu", bench.folder / "unpacked")) / "sources"
+def test_refitted_tables(bench):
+    bench.dt_s = 1.0
+    bench.export(cells.full(), "fmu", "--max-values=120")
+    bench.check(run(bench, 17)["voltage"][1:], bench.simulate(bench.held, 17)[1:], 1e-9)
+
+
+def test_the_sources_of_two_units_link_into_one_program(bench):
+    # FMPy's copy of the standard's header has had its prefixing taken out. This puts it back.
     headers = next(Path(fmpy.__file__).parent.rglob("fmi2Functions.h")).parent
-    flags = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-fsyntax-only", *prefix]
-    subprocess.run(["cc", *flags, f"-I{headers}", *sources.glob("*.c")], check=True)
+    text, unprefixed = (headers / "fmi2Functions.h").read_text(), "#define fmi2FullName(name) name"
+    assert unprefixed in text
+    (bench.folder / "fmi2Functions.h").write_text(text.replace(unprefixed, PREFIXING))
+    sources, names = [], []
+    for k, tables in enumerate([cells.minimal(), cells.full()]):
+        bench.export(tables, "fmu")
+        folder = Path(fmpy.extract(bench.out / "cell.fmu", bench.folder / f"unit{k}"))
+        names.append(fmpy.read_model_description(folder).coSimulation.modelIdentifier)
+        sources += folder.glob("sources/*.c")
+    calls = [f"{name}_fmi2GetVersion()" for name in names]
+    main = bench.folder / "main.c"
+    main.write_text(
+        "".join(f"const char *{call[:-1]}void);\n" for call in calls)
+        + f"int main(void) {{ return *{calls[0]} != *{calls[1]}; }}\n"
+    )
+    flags = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", f"-I{bench.folder}"]
+    program = bench.folder / "both"
+    subprocess.run(["cc", *flags, f"-I{headers}", main, *sources, "-o", program, "-lm"], check=True)
+    subprocess.run([program], check=True)
+
+
+@pytest.mark.skipif(not shutil.which(MINGW), reason="MinGW is not installed")
+def test_mingw_gives_a_windows_unit(bench, monkeypatch):
+    monkeypatch.setenv("CC", MINGW)
+    bench.export(cells.minimal(), "fmu", "--identifier=mine")
+    assert zipfile.ZipFile(bench.out / "cell.fmu").read("binaries/win64/mine.dll")[:2] == b"MZ"

@@ -47,7 +47,7 @@ def test_the_csv_files_hold_their_edges(bench, loader, temperature):
     bench.check(run(bench, *loaded), bench.at_samples(ours))
 
 
-def test_the_stock_model_holds_core_heating_and_a_folded_surface(bench, loader, temperature):
+def test_the_stock_model_holds_refitted_tables_with_core_heating(bench, loader, temperature):
     bench.export(cells.full(), "pybamm")
     loaded = loader("load_cell")(bench.soc, temperature)
     ours = bench.simulate(bench.held, temperature)
@@ -95,3 +95,31 @@ def test_an_experiment_with_a_held_voltage_runs(bench, loader, name):
     solution = pybamm.Simulation(model, parameter_values=parameters, experiment=experiment).solve()
     assert solution["Current [A]"].entries[-1] == pytest.approx(-0.4, abs=1e-3)
     assert solution["Cell temperature [degC]"].entries.max() > 25.1
+
+
+def full_cycle(model, parameters, cell):
+    """The SOC after a CCCV charge to the upper limit, and after a slow discharge to the lower."""
+    top, bottom = cell["voltage_max_v"], cell["voltage_min_v"]
+    steps = [f"Charge at C/2 until {top} V", f"Hold at {top} V until C/50"]
+    experiment = pybamm.Experiment([*steps, f"Discharge at C/20 until {bottom} V"])
+    solution = pybamm.Simulation(model, parameter_values=parameters, experiment=experiment).solve()
+    assert len(solution.cycles) == 3
+    assert all("[experiment]" in cycle.termination for cycle in solution.cycles)
+    return [cycle["SoC"].entries[-1] for cycle in solution.cycles[1:]]
+
+
+@pytest.mark.parametrize("path", cells.FITS, ids=lambda path: path.parent.name)
+def test_every_fitted_cell_charges_to_full_and_runs_empty(bench, loader, path):
+    tables = cells.fitted(path)
+    bench.export(tables, "pybamm")
+    full, empty = full_cycle(*loader("load_cell")(soc=0.2), tables["cell"])
+    assert full > 0.95 and empty < 0.08
+
+
+@pytest.mark.parametrize("name", ["load_cell", "load_full_cell"])
+def test_a_cell_whose_ocv_stops_short_of_its_limits_does_too(bench, loader, name):
+    tables = cells.full()
+    bench.export(tables, "pybamm")
+    options = {"from_csv": True} if name == "load_cell" else {}
+    full, empty = full_cycle(*loader(name)(soc=0.5, **options), tables["cell"])
+    assert full > 0.999 and empty < 0.001

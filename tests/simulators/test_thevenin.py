@@ -1,3 +1,5 @@
+import json
+
 import cells
 import numpy as np
 import pytest
@@ -29,9 +31,10 @@ def test_constants_are_functions(bench, options):
     bench.check(run(bench, 25), bench.at_samples(bench.simulate(bench.held, 25)))
 
 
-def test_core_heating_hysteresis_and_a_folded_surface_are_held(bench, temperature):
+def test_refitted_tables_with_core_heating_and_hysteresis_are_held(bench, temperature):
     # The two hystereses agree for a constant magnitude and a start at half charge.
-    tables = cells.full()
+    bench.export(cells.full(), "thevenin")
+    tables = json.loads(bench.held.read_text())
     tables["hysteresis"]["magnitude_v"] = 0.004
     bench.soc = 0.5
     bench.steps = ((700, 3.5), (400, 0.0), (1900, -2.5), (100, 0.0))
@@ -50,3 +53,20 @@ def test_the_stated_cost_is_what_thevenin_gives_on_the_reference_profile(bench):
     assert stated["temperature_c"] == 25
     assert np.sqrt(np.mean(errors_mv**2)) == pytest.approx(stated["rms_mv"], abs=0.05)
     assert np.max(np.abs(errors_mv)) == pytest.approx(stated["max_mv"], abs=0.2)
+
+
+@pytest.mark.parametrize("path", cells.FITS, ids=lambda path: path.parent.name)
+def test_every_fitted_cell_charges_to_full(bench, path):
+    tables = cells.fitted(path)
+    bench.export(tables, "thevenin")
+    top, one_c = tables["cell"]["voltage_max_v"], tables["cell"]["nominal_capacity_ah"]
+    simulation = thevenin.Simulation(str(bench.out / "cell.yaml"))
+    simulation.soc0 = 0.2
+    simulation.pre()
+    experiment, times = thevenin.Experiment(max_step=30.0), np.linspace(0, 6 * 3600, 400)
+    experiment.add_step("current_A", -one_c / 2, times, limits=("voltage_V", top))
+    experiment.add_step("voltage_V", top, times, limits=("current_A", -one_c / 50))
+    solution = simulation.run(experiment)
+    assert all(solution.success)
+    assert solution.vars["current_A"][-1] == pytest.approx(-one_c / 50, rel=0.01)
+    assert solution.vars["soc"][-1] == pytest.approx(1, abs=0.05)

@@ -45,6 +45,26 @@ pub enum Error {
         /// The bound given.
         value: f64,
     },
+    /// Fewer values than the smallest tables have.
+    #[error(
+        "{asked} values are too few: these tables need {least} at least; allow more, or ask for \
+         fewer branches, plain tables or coarser grids"
+    )]
+    MaxValues {
+        /// The values allowed.
+        asked: usize,
+        /// The values of the smallest tables.
+        least: usize,
+    },
+    /// A name that C cannot take.
+    #[error(
+        "the identifier {name:?} cannot name C functions; give up to 40 ASCII letters, digits and \
+         underscores, starting with a letter"
+    )]
+    Identifier {
+        /// The name given.
+        name: String,
+    },
     /// A JSON file could not be laid out.
     #[error("cannot lay out a JSON file")]
     Json(#[from] serde_json::Error),

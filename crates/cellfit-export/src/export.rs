@@ -1,11 +1,15 @@
 //! One export from start to end.
 
 use cellfit_tables::{Input, Tables};
+use serde::Serialize;
 use serde_json::json;
 
 use crate::reduce::{self, Loss, Reduced};
+use crate::sections::Extension;
+use crate::structure::Structure;
 use crate::text::{GENERATOR, Origin};
-use crate::{Cost, Error, Options, Target, targets, tidy};
+use crate::tidy::Sheet;
+use crate::{Cost, Error, MeasuredRow, Options, Target, quantity, refit, targets, tidy};
 
 /// A file of an export.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -37,6 +41,23 @@ pub struct Export {
     pub total: Vec<Cost>,
     /// What went wrong without stopping the export.
     pub warnings: Vec<String>,
+    /// For CSV and Parquet: the sheets, each to be saved under its name. The cell's name is in none.
+    pub sheets: Vec<Sheet>,
+    /// How large the tables are.
+    pub size: Size,
+}
+
+/// How large exported tables are.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Size {
+    /// The values of all tables, without their breakpoints.
+    pub values: usize,
+    /// The RC branches.
+    pub branches: usize,
+    /// For C: the bytes of the values and breakpoints in `float`. In `double` they are twice that.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub float_bytes: Option<usize>,
 }
 
 /// Lays `tables` out for `target`. `source` is the file that they came from, for the provenance.
@@ -49,32 +70,39 @@ pub fn export(
     target: Target,
     options: &Options,
 ) -> Result<Export, Error> {
+    export_with_records(tables, source, target, options, &[])
+}
+
+/// As [`export`], where a refit also heeds the `records` that the tables were fitted to. Each
+/// starts at rest.
+pub fn export_with_records(
+    tables: &Tables,
+    source: &Input,
+    target: Target,
+    options: &Options,
+    records: &[Vec<MeasuredRow>],
+) -> Result<Export, Error> {
     tables.validate()?;
     options.validate()?;
-    let Reduced { tables: mut held, losses, total } = reduce::reduce(tables, target, options)?;
+    let Reduced { tables: mut held, losses, total } =
+        reduce::reduce(tables, target, options, records)?;
     let provenance = held.provenance.get_or_insert_default();
     provenance.inputs.push(source.clone());
     provenance.settings.insert("export".into(), format!("{GENERATOR}, to {target}"));
 
-    let origin = Origin::new(tables, source);
     let mut warnings = Vec::new();
-    let mut files = match target {
-        Target::Pybamm => targets::pybamm::files(&held, tables, &origin)?,
-        Target::Thevenin => targets::thevenin::files(&held, &origin),
-        Target::C => targets::c::files(&held, &origin).into(),
-        Target::Fmu => {
-            let compiler = options.c_compiler.as_deref();
-            vec![targets::fmu::file(&held, &origin, compiler, &mut warnings)?]
-        }
-        Target::Modelica => targets::modelica::files(&held, &origin),
-        Target::Simscape => targets::simscape::files(&held, &origin)?,
-        Target::Csv | Target::Parquet => Vec::new(),
-    };
+    let origin = Origin::new(tables, source);
+    let mut files = targets::files(target, &held, tables, &origin, options, &mut warnings)?;
     files.push(File::new("exported-tables.json", held.to_json()?));
-    let mut names: Vec<_> = files.iter().map(|file| file.path.clone()).collect();
-    if matches!(target, Target::Csv | Target::Parquet) {
-        names.extend(tidy::to_sheets(&held).iter().map(|sheet| format!("{}.{target}", sheet.name)));
-    }
+    let tidy = matches!(target, Target::Csv | Target::Parquet);
+    let sheets = if tidy { tidy::to_sheets(&held) } else { Vec::new() };
+    let names = files.iter().map(|file| file.path.clone());
+    let names = names.chain(sheets.iter().map(|sheet| format!("{}.{target}", sheet.name)));
+    let size = Size {
+        values: quantity::count_values(&held),
+        branches: quantity::live(&held).count(),
+        float_bytes: (target == Target::C).then(|| targets::c::float_bytes(&held)),
+    };
     let record = json!({
         "generator": GENERATOR,
         "target": target.name(),
@@ -82,10 +110,51 @@ pub fn export(
         "source": source,
         "source_provenance": tables.provenance,
         "options": options,
+        "size": size,
         "losses": losses,
         "total": total,
-        "files": names,
+        "files": names.collect::<Vec<_>>(),
     });
     files.push(File::new("export.json", serde_json::to_string_pretty(&record)? + "\n"));
-    Ok(Export { files, tables: held, losses, total, warnings })
+    Ok(Export { files, tables: held, losses, total, warnings, sheets, size })
+}
+
+/// Small tables of resistors and capacitors alone, refitted to `tables` and to the `records` that
+/// those were fitted to; or none, if `tables` have no extension.
+pub fn plain_tables(
+    tables: &Tables,
+    records: &[Vec<MeasuredRow>],
+) -> Result<Option<Tables>, Error> {
+    const VALUES: usize = 400;
+    const BRANCHES: usize = 3;
+    tables.validate()?;
+    if !Extension::ALL.iter().any(|extension| extension.is_in(tables)) {
+        return Ok(None);
+    }
+    let options = Options {
+        plain: true,
+        branches: Some(BRANCHES),
+        max_values: Some(VALUES),
+        ..Options::default()
+    };
+    let mut full = tables.clone();
+    full.ird = None;
+    refit::refit(&full, &Structure::new(Target::Csv, &options), &options, records).map(Some)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing;
+
+    #[test]
+    fn a_tidy_export_holds_the_sheets_that_its_record_lists() {
+        let (tables, source) = (testing::random(0), Input::new("a".into(), "b".into(), "c".into()));
+        let done = export(&tables, &source, Target::Parquet, &Options::default()).unwrap();
+        assert_eq!(tidy::from_sheets("Invented", &done.sheets, None).unwrap(), tables);
+        let record = String::from_utf8_lossy(&done.files[1].bytes);
+        assert!(
+            done.sheets.iter().all(|sheet| record.contains(&format!("{}.parquet", sheet.name)))
+        );
+    }
 }

@@ -22,16 +22,15 @@ const SAME_NODE: f64 = 1e-9;
 
 /// The breakpoints of all the given axes.
 pub(crate) fn merged<'a>(axes: impl IntoIterator<Item = &'a [f64]>) -> Vec<f64> {
-    let mut nodes: Vec<f64> = axes.into_iter().flatten().copied().collect();
-    nodes.sort_by(f64::total_cmp);
+    let mut nodes = Axes::merged(axes.into_iter().flatten());
     nodes.dedup_by(|later, earlier| *later - *earlier < SAME_NODE);
     nodes
 }
 
 /// The smallest grid that holds each of `tables` exactly.
 pub(crate) fn union<'a>(tables: impl IntoIterator<Item = &'a Table>) -> Axes {
-    let grids: Vec<_> = tables.into_iter().map(|table| table.axes().named()).collect();
-    from_array([0, 1, 2].map(|k| merged(grids.iter().map(|grid| grid[k].1))))
+    let union = Axes::union(tables.into_iter().map(Table::axes));
+    from_array(union.named().map(|(_, axis)| merged([axis])))
 }
 
 /// Axes from the breakpoints of SOC, temperature and current. An axis of one node is left out.
@@ -49,8 +48,7 @@ pub(crate) fn build(axes: Axes, value: impl FnMut(f64, f64, f64) -> f64) -> Resu
 
 /// Refuses a grid that would exhaust the memory.
 pub(crate) fn check_size(axes: &Axes) -> Result<(), Error> {
-    let nodes =
-        axes.named().iter().fold(1_usize, |n, (_, axis)| n.saturating_mul(axis.len().max(1)));
+    let nodes = axes.node_count();
     if nodes > MOST_NODES { Err(Error::GridSize { nodes, most: MOST_NODES }) } else { Ok(()) }
 }
 
@@ -79,6 +77,15 @@ pub(crate) fn padded(axes: &Axes) -> Axes {
         temperature_c: or_else(&axes.temperature_c, [0.0, 50.0]),
         current_a: or_else(&axes.current_a, [-1.0, 1.0]),
     }
+}
+
+/// The OCV's secant between two SOCs, never below zero.
+pub(crate) fn secant(ocv_v: &Table, from_soc: f64, to_soc: f64, temperature_c: f64) -> f64 {
+    /// Widens every secant on both sides, so that it never has zero length.
+    const MARGIN_SOC: f64 = 0.005;
+    let (low, high) = (from_soc.min(to_soc) - MARGIN_SOC, from_soc.max(to_soc) + MARGIN_SOC);
+    let rise_v = ocv_v.at(high, temperature_c, 0.0) - ocv_v.at(low, temperature_c, 0.0);
+    (rise_v / (high - low)).max(0.0)
 }
 
 /// Temperatures in kelvin, without the noise of the addition.

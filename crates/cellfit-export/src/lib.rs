@@ -1,8 +1,8 @@
 //! Exports of cellfit tables to PyBaMM, thevenin, C, FMI, Modelica and Simscape, and the [`tidy`]
 //! form that spreadsheets can edit.
 //!
-//! [`export`] first reduces the tables to what the target can hold, simulating a reference profile
-//! before and after each reduction, and then lays them out as the target's files.
+//! [`export`] lays the tables out as the target's files. Where the target cannot hold them, or a
+//! size is asked for, it first fits new ones that it can, and prices them on a reference profile.
 //!
 //! ```
 //! use cellfit_export::{Options, Target, export};
@@ -22,6 +22,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod decimate;
 mod error;
 mod export;
 mod grid;
@@ -29,14 +30,19 @@ mod options;
 mod quantity;
 mod reduce;
 mod reference;
+mod refit;
+mod sections;
+mod structure;
 mod targets;
+mod tested;
 #[cfg(test)]
 mod testing;
 mod text;
 pub mod tidy;
 
 pub use error::Error;
-pub use export::{Export, File, export};
+pub use export::{Export, File, Size, export, export_with_records, plain_tables};
 pub use options::{Options, Target};
 pub use reduce::Loss;
 pub use reference::Cost;
+pub use refit::MeasuredRow;

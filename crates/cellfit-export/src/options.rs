@@ -7,6 +7,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::Error;
 use crate::grid::{HIGHEST_C, SOC_RANGE, ZERO_C_K};
+use crate::quantity::Quantity;
+
+/// An OCV line, a series resistance and one branch.
+const LEAST_VALUES: usize = 5;
 
 /// A simulator or a file format.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -24,20 +28,23 @@ pub enum Target {
     Modelica,
     /// Simscape's Battery Equivalent Circuit block.
     Simscape,
-    /// [Tidy sheets](crate::tidy), which the caller saves as CSV.
+    /// [Tidy sheets](crate::tidy) in [`Export::sheets`](crate::Export::sheets), to be saved as CSV.
     Csv,
-    /// [Tidy sheets](crate::tidy), which the caller saves as Parquet.
+    /// The same, to be saved as Parquet.
     Parquet,
+    /// Simscape's Battery (Table-Based) block.
+    SimscapeTable,
 }
 
 impl Target {
-    pub(crate) const ALL: [Self; 8] = [
+    pub(crate) const ALL: [Self; 9] = [
         Self::Pybamm,
         Self::Thevenin,
         Self::C,
         Self::Fmu,
         Self::Modelica,
         Self::Simscape,
+        Self::SimscapeTable,
         Self::Csv,
         Self::Parquet,
     ];
@@ -56,6 +63,7 @@ impl Target {
             Self::Fmu => "fmu",
             Self::Modelica => "modelica",
             Self::Simscape => "simscape",
+            Self::SimscapeTable => "simscape-table",
             Self::Csv => "csv",
             Self::Parquet => "parquet",
         }
@@ -97,13 +105,29 @@ pub struct Options {
     pub current_grid_a: Option<Vec<f64>>,
     /// Removes breakpoints for as long as the voltage changes by no more than this.
     pub max_error_mv: Option<f64>,
+    /// The most values that the tables may have in all.
+    pub max_values: Option<usize>,
+    /// Leaves out the extensions; with at most two `branches`, also the current axis and the OCV's
+    /// temperature axis.
+    pub plain: bool,
+    /// The name that the files, functions and macros of C source begin with, and an FMU's model
+    /// identifier. By default it is `cell`, and for an FMU one made from its tables.
+    pub identifier: Option<String>,
     /// The command that compiles an FMU's library, in place of `cc`, `gcc` or `clang`.
     #[serde(skip)]
     pub c_compiler: Option<String>,
 }
 
 impl Options {
-    /// Checks that the grids rise and are in their units, and that the error is above zero.
+    /// The breakpoints given for a table's SOC, temperature and current.
+    pub(crate) fn grids(&self, quantity: Quantity) -> [Option<&[f64]>; 3] {
+        let own = self.ocv_grid.as_deref().filter(|_| quantity == Quantity::Ocv);
+        let soc = own.or(self.soc_grid.as_deref());
+        [soc, self.temperature_grid_c.as_deref(), self.current_grid_a.as_deref()]
+    }
+
+    /// Checks that the grids rise and are in their units, that the error is above zero, and that
+    /// the size and the identifier can be had.
     pub fn validate(&self) -> Result<(), Error> {
         let fractions = "fractions from 0 to 1, not per cent";
         let grids = [
@@ -120,6 +144,16 @@ impl Options {
             if nodes.is_empty() || !nodes.is_sorted_by(|a, b| a < b) {
                 return Err(Error::GridOrder { grid });
             }
+        }
+        if let Some(asked) = self.max_values.filter(|&asked| asked < LEAST_VALUES) {
+            return Err(Error::MaxValues { asked, least: LEAST_VALUES });
+        }
+        let fits_c = |name: &str| {
+            let plain = name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
+            plain && name.len() <= 40 && name.starts_with(|c: char| c.is_ascii_alphabetic())
+        };
+        if let Some(name) = self.identifier.clone().filter(|name| !fits_c(name)) {
+            return Err(Error::Identifier { name });
         }
         match self.max_error_mv {
             Some(value) if !(value > 0.0 && value.is_finite()) => Err(Error::MaxError { value }),

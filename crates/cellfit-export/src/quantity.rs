@@ -1,6 +1,6 @@
 //! Every table and number of a table file, by what it holds.
 
-use cellfit_tables::{Table, Tables};
+use cellfit_tables::{Branch, Table, Tables};
 
 /// What a table holds. Branch 0 is the surface branch; modes count from 0.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -12,13 +12,30 @@ pub(crate) enum Quantity {
     ModeGain(usize),
     ModeTimeConstant(usize),
     Hysteresis,
+    UsableShare,
     Entropic,
+    IrdFactor,
 }
 
 impl Quantity {
-    /// Whether it belongs to the cell at rest, so that no current flows through it.
-    pub(crate) fn at_rest(self) -> bool {
-        matches!(self, Self::Ocv | Self::Hysteresis | Self::Entropic)
+    /// The tables of which a file has at most one.
+    pub(crate) const SINGLE: [Self; 6] = [
+        Self::Ocv,
+        Self::Series,
+        Self::Hysteresis,
+        Self::UsableShare,
+        Self::Entropic,
+        Self::IrdFactor,
+    ];
+
+    /// Whether it is part of the voltage at rest.
+    pub(crate) fn is_source(self) -> bool {
+        matches!(self, Self::Ocv | Self::Hysteresis)
+    }
+
+    /// Whether a refit gives it new values, and whether it may lose breakpoints.
+    pub(crate) fn is_fitted(self) -> bool {
+        !matches!(self, Self::UsableShare | Self::Entropic | Self::IrdFactor)
     }
 
     /// The name with its unit, which for the circuit's tables is that of [`Tables::named`].
@@ -33,6 +50,8 @@ impl Quantity {
             Self::ModeGain(k) => format!("mode{}_soc_per_a", k + 1),
             Self::ModeTimeConstant(k) => format!("tau_mode{}_s", k + 1),
             Self::Hysteresis => "hysteresis_v".into(),
+            Self::UsableShare => "usable_capacity_share".into(),
+            Self::IrdFactor => "ird_soc_factor".into(),
             Self::Entropic => "entropic_v_per_k".into(),
         }
     }
@@ -55,8 +74,11 @@ macro_rules! list {
             all.push((Quantity::ModeTimeConstant(k), $($borrow)+ mode.tau_s));
         }
         all.extend($tables.hysteresis.$iter().map(|h| (Quantity::Hysteresis, $($borrow)+ h.magnitude_v)));
+        all.extend($tables.usable_capacity.$iter().map(|u| (Quantity::UsableShare, $($borrow)+ u.share)));
         let entropic = $tables.thermal.$iter().flat_map(|t| t.entropic_v_per_k.$iter());
         all.extend(entropic.map(|table| (Quantity::Entropic, table)));
+        let factor = $tables.ird.$iter().flat_map(|ird| ird.soc_factor.$iter());
+        all.extend(factor.map(|table| (Quantity::IrdFactor, table)));
         all
     }};
 }
@@ -74,6 +96,23 @@ pub(crate) fn all_mut(tables: &mut Tables) -> Vec<(Quantity, &mut Table)> {
 /// The number of values in all tables.
 pub(crate) fn count_values(tables: &Tables) -> usize {
     all(tables).iter().map(|(_, table)| table.values().len()).sum()
+}
+
+/// The branches that have a resistance somewhere.
+pub(crate) fn live(tables: &Tables) -> impl Iterator<Item = &Branch> {
+    tables.branches().filter(|branch| branch.r_ohm.values().iter().any(|&r| r > 0.0))
+}
+
+/// A table file always has a surface branch, so one of no resistance stands for none.
+pub(crate) fn no_branch() -> Branch {
+    Branch::new(0.0, 1.0)
+}
+
+/// Makes the first of `branches` the surface branch, and the others the diffusion branches.
+pub(crate) fn set_branches(tables: &mut Tables, branches: Vec<Branch>) {
+    let mut branches = branches.into_iter();
+    tables.surface = branches.next().unwrap_or_else(no_branch);
+    tables.diffusion = branches.collect();
 }
 
 /// The number of modes of the surface SOC.
@@ -96,12 +135,7 @@ pub(crate) fn scalars(tables: &Tables) -> Vec<(&'static str, f64)> {
         ("voltage_min_v", cell.voltage_min_v),
         ("voltage_max_v", cell.voltage_max_v),
     ];
-    if let Some(core) = &tables.core_heating {
-        scalars.extend([("core_r_k_per_w", core.r_k_per_w), ("core_tau_s", core.tau_s)]);
-    }
-    if let Some(hysteresis) = &tables.hysteresis {
-        scalars.push(("hysteresis_rate", hysteresis.rate));
-    }
+    scalars.extend(crate::sections::scalars(tables));
     if let Some(thermal) = &tables.thermal {
         scalars.push(("r_th_k_per_w", thermal.r_th_k_per_w));
         scalars.push(("c_th_j_per_k", thermal.c_th_j_per_k));

@@ -1,9 +1,14 @@
 //! Invented cells for the tests.
 
-use cellfit_tables::{Axes, Branch, CellInfo, SocMode, SurfaceSoc, Table, Tables};
+use cellfit_tables::{
+    Axes, Branch, CellInfo, CoreHeating, Hysteresis, SocMode, SurfaceSoc, Table, Tables,
+    UsableCapacity,
+};
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
 
 pub(crate) fn evenly(from: f64, to: f64, nodes: usize) -> Vec<f64> {
-    (0..nodes).map(|k| from + (to - from) * k as f64 / (nodes - 1) as f64).collect()
+    (0..nodes).map(|k| from + (to - from) * k as f64 / (nodes as f64 - 1.0)).collect()
 }
 
 fn resistance(r_ohm: f64, current_a: Vec<f64>) -> Table {
@@ -30,5 +35,29 @@ pub(crate) fn with_surface_soc() -> Tables {
     let modes = [(0.012, 200.0), (0.004, 25.0)].map(|(g, tau)| SocMode::new(g.into(), tau.into()));
     let mut tables = plain();
     tables.surface_soc = Some(SurfaceSoc::new(modes.to_vec()));
+    tables
+}
+
+/// Small tables with every extension, whose values are drawn around typical ones.
+pub(crate) fn random(seed: u64) -> Tables {
+    let mut random = ChaCha8Rng::seed_from_u64(seed);
+    let mut table = |typical: f64, [socs, temperatures, currents]: [usize; 3]| {
+        let axes = Axes {
+            soc: evenly(0.1, 0.9, socs),
+            temperature_c: evenly(0.0, 40.0, temperatures),
+            current_a: evenly(-5.0, 3.0, currents),
+        };
+        Table::from_fn(axes, |_, _, _| typical * random.random_range(0.8..1.2)).unwrap()
+    };
+    let mut tables = plain();
+    tables.r_s_ohm = table(0.02, [3, 2, 0]);
+    tables.surface = Branch::new(table(0.01, [4, 3, 2]), table(0.5, [2, 3, 0]));
+    tables.diffusion = vec![Branch::new(table(0.01, [2, 4, 3]), table(60.0, [3, 0, 0]))];
+    let modes =
+        [30.0, 400.0].map(|tau| SocMode::new(table(0.005, [3, 2, 0]), table(tau, [0, 3, 0])));
+    tables.surface_soc = Some(SurfaceSoc::new(modes.into()));
+    tables.hysteresis = Some(Hysteresis::new(table(0.01, [4, 2, 0]), 20.0 + seed as f64));
+    tables.usable_capacity = Some(UsableCapacity::new(table(0.85, [0, 3, 0])));
+    tables.core_heating = Some(CoreHeating::new(3.0, 30.0 + seed as f64));
     tables
 }

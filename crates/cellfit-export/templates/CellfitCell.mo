@@ -43,17 +43,26 @@ package CellfitCell "A battery cell as an equivalent circuit with look-up tables
     parameter String fileName = Modelica.Utilities.Files.loadResource("modelica://CellfitCell/tables.txt");
     parameter Real soc0(min = 0, max = 1) = 1 "Initial state of charge";
     parameter Real capacity_ah = @CAPACITY@ "Charge between SOC 0 and 1";
-    Modelica.Blocks.Interfaces.RealInput temperature(unit = "K") "Of the cell's surface";
-    Modelica.Blocks.Interfaces.RealOutput soc(start = soc0, fixed = true) "State of charge";
-    Modelica.Blocks.Interfaces.RealOutput heat "Released in the cell, in watts";
+    Modelica.Blocks.Interfaces.RealInput temperature(unit = "K") "Of the cell's surface"
+      annotation(Placement(transformation(origin = {0, -110}, extent = {{-10, -10}, {10, 10}}, rotation = 90)));
+    Modelica.Blocks.Interfaces.RealOutput soc(start = soc0, fixed = true) "State of charge"
+      annotation(Placement(transformation(origin = {-40, 110}, extent = {{-10, -10}, {10, 10}}, rotation = 90)));
+    Modelica.Blocks.Interfaces.RealOutput heat "Released in the cell, in watts"
+      annotation(Placement(transformation(origin = {40, 110}, extent = {{-10, -10}, {10, 10}}, rotation = 90)));
     Real T_surface "In kelvin";
     Real T_core "In kelvin; the tables are read at it";
+    Real soc_usable "The SOC within the capacity that is usable at T_core";
     Real soc_surface "The tables are read at it";
     Real v_open "OCV at the surface SOC, with hysteresis";
 @DECLARATIONS@  protected
 @LOOKUPS@@INITIAL@  equation
     der(soc) = i / (3600 * capacity_ah);
-@EQUATIONS@  end Cell;
+@EQUATIONS@    annotation(Icon(graphics = {
+      Rectangle(extent = {{-100, 100}, {100, -100}}),
+      Line(points = {{-90, 0}, {-10, 0}, {-10, 50}, {-10, -50}}),
+      Line(points = {{90, 0}, {10, 0}, {10, 25}, {10, -25}}),
+      Text(extent = {{-90, 95}, {90, 60}}, textString = "%name")}));
+  end Cell;
 
   model Discharge "Half an hour at 1C and 25 degC"
     Cell cell;

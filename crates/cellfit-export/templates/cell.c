@@ -108,12 +108,17 @@ static cell_real relax(cell_sum *state, cell_real target, cell_real time_constan
 void cell_init(cell_state *cell, cell_real soc)
 {
     static const cell_state rest;
-    const cell_real charged = 2 * soc - 1;
     *cell = rest;
     cell->soc.value = soc;
     cell->surface_c.value = 25;
     /* A full cell was last charged, and an empty one discharged. */
-    cell->hysteresis.value = charged > 1 ? 1 : charged < -1 ? -1 : charged;
+    cell_set_hysteresis(cell, 2 * soc - 1);
+}
+
+void cell_set_hysteresis(cell_state *cell, cell_real state)
+{
+    cell->hysteresis.value = state > 1 ? 1 : state < -1 ? -1 : state;
+    cell->hysteresis.error = 0;
 }
 
 static cell_real advance(cell_state *cell, cell_real dt_s, cell_real current_a)
@@ -126,6 +131,9 @@ static cell_real advance(cell_state *cell, cell_real dt_s, cell_real current_a)
     mean.soc = add(&cell->soc, moved);
     mean.temperature_c = cell->surface_c.value + cell->core_k.value;
     mean.current_a = current_a;
+#if CELL_USABLE_CAPACITY
+    mean.soc = 1 - (1 - mean.soc) / look_up(&usable_capacity_share, &mean);
+#endif
     surface = mean;
     mean_ocv_v = voltage_v = look_up(&ocv_v, &mean);
 #if CELL_SURFACE_MODES
@@ -151,7 +159,7 @@ static cell_real advance(cell_state *cell, cell_real dt_s, cell_real current_a)
     }
 #if CELL_ENTROPIC
     {
-        const cell_point outside = {mean.soc, cell->surface_c.value, current_a};
+        const cell_point outside = {cell->soc.value, cell->surface_c.value, current_a};
         const cell_real kelvin = outside.temperature_c + (cell_real)273.15;
         cell->heat_w += current_a * kelvin * look_up(&entropic_v_per_k, &outside);
     }
@@ -200,6 +208,9 @@ cell_real cell_temperature_c(const cell_state *cell)
 
 cell_real cell_ocv_v(cell_real soc, cell_real temperature_c)
 {
-    const cell_point point = {soc, temperature_c, 0};
+    cell_point point = {soc, temperature_c, 0};
+#if CELL_USABLE_CAPACITY
+    point.soc = 1 - (1 - soc) / look_up(&usable_capacity_share, &point);
+#endif
     return look_up(&ocv_v, &point);
 }

@@ -46,6 +46,10 @@ typedef struct {
 /* Puts the cell at rest at the given SOC. */
 void cell_init(cell_state *cell, cell_real soc);
 
+/* Sets the hysteresis, from -1 after a long discharge to 1 after a long charge. cell_init sets it
+ * to 2 soc - 1. It has no effect on tables without hysteresis. */
+void cell_set_hysteresis(cell_state *cell, cell_real state);
+
 /* Advances by dt_s at a held current and surface temperature, and returns the terminal voltage at
  * the step's end. Any dt_s from zero up is stable. */
 cell_real cell_step(cell_state *cell, cell_real dt_s, cell_real current_a, cell_real temperature_c);

@@ -1,9 +1,10 @@
 @ORIGIN@
 /*
- * FMI 2.0 co-simulation around cell.c. A communication step is one cell_step.
+ * FMI 2.0 co-simulation around @IDENTIFIER@.c. A communication step is one cell_step.
  *
- * The file stands alone. To link it statically under a prefix, define FMI2_FUNCTION_PREFIX and
- * have the standard's fmi2Functions.h on the include path.
+ * As the standard asks of sources, the functions carry the model identifier as a prefix, and
+ * fmi2Functions.h comes from the importing tool. For a shared library define DISABLE_PREFIX, or
+ * FMU_STANDALONE, which also does without that header.
  */
 #include "cell.h"
 
@@ -11,7 +12,10 @@
 #include <stdlib.h>
 #include <string.h>
 
-#ifdef FMI2_FUNCTION_PREFIX
+#ifndef FMU_STANDALONE
+#if !defined FMI2_FUNCTION_PREFIX && !defined FMI2_OVERRIDE_FUNCTION_PREFIX && !defined DISABLE_PREFIX
+#define FMI2_FUNCTION_PREFIX @IDENTIFIER@_
+#endif
 #include "fmi2Functions.h"
 #else
 #if defined _WIN32 || defined __CYGWIN__

@@ -49,16 +49,19 @@ def load(
     return pybamm.equivalent_circuit.Thevenin(options=options), parameters
 
 
-def _csv_tables(elements: int, entries: dict[str, Any]) -> dict[str, Any]:
-    def table(name: str, reader: Any = pybamm.parameters.process_3D_data_csv) -> Any:
-        _, (axes, values) = reader(f"{name}.csv", path=str(HERE / "tables"))
-        return lambda *at: pybamm.Interpolant(axes, values, list(at), name)
+def table(name: str, reader: Any = pybamm.parameters.process_3D_data_csv) -> Any:
+    """One of tables/*.csv, as a function of PyBaMM's arguments."""
+    _, (axes, values) = reader(f"{name}.csv", path=str(HERE / "tables"))
+    return lambda *at: pybamm.Interpolant(axes, values, list(at), name)
 
+
+def _csv_tables(elements: int, entries: dict[str, Any]) -> dict[str, Any]:
     def ratio(above: Any, below: Any) -> Any:
         return lambda *at: above(*at) / below(*at)
 
     ocv = table("ocv", pybamm.parameters.process_1D_data)
-    tables = {"Open-circuit voltage [V]": ocv, "R0 [Ohm]": table("r0")}
+    series, end = table("r0"), table("r_end")
+    tables = {"Open-circuit voltage [V]": ocv, "R0 [Ohm]": lambda *at: series(*at) + end(*at)}
     for k in range(1, elements + 1):
         tables[f"R{k} [Ohm]"] = table(f"r{k}")
         tables[f"C{k} [F]"] = ratio(table(f"tau{k}"), table(f"r{k}"))

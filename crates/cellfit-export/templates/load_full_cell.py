@@ -1,7 +1,7 @@
 """Loads the cell into PyBaMM with everything that the stock Thevenin model lacks.
 
-It adds states for the surface SOC, the hysteresis and the core's temperature, and lets the
-OCV follow the temperature. The tables are those of full-tables.json, without any reduction.
+It adds states for the surface SOC, the hysteresis and the core's temperature, and lets the OCV and
+the usable capacity follow the temperature. The tables are those of full-tables.json, unchanged.
 
 from load_full_cell import load
 
@@ -35,7 +35,8 @@ def load(
         return lambda *_: expression
 
     entries = {"Open-circuit voltage [V]": function(open_circuit)}
-    entries["R0 [Ohm]"] = function(_read(tables["r_s_ohm"], surface))
+    series, end = _read(tables["r_s_ohm"], surface), load_cell.table("r_end")
+    entries["R0 [Ohm]"] = lambda *at: series + end(*at)
     for k, branch in enumerate(branches, start=1):
         r_ohm = pybamm.maximum(_read(branch["r_ohm"], surface), 1e-9)
         entries[f"R{k} [Ohm]"] = function(r_ohm)
@@ -66,10 +67,13 @@ def _add_states(model: Any, tables: dict[str, Any]) -> tuple[Any, list[Any]]:
     if core := tables.get("core_heating"):
         rise = state("Core temperature rise [K]")
         temperature = temperature + rise
-        at_rest = _read(tables["ocv_v"], [soc, temperature, current])
+    if usable := tables.get("usable_capacity"):
+        soc = 1 - (1 - soc) / _read(usable["share"], [soc, temperature, current])
+    mean = [soc, temperature, current]
+    if core:
+        at_rest = _read(tables["ocv_v"], mean)
         work = pybamm.maximum(current * (model.variables["Voltage [V]"] - at_rest), 0)
         model.rhs[rise] = (core["r_k_per_w"] * work - rise) / core["tau_s"]
-    mean = [soc, temperature, current]
     for k, mode in enumerate(tables.get("surface_soc", {}).get("modes", []), start=1):
         offset = state(f"Surface SoC mode {k}")
         target = _read(mode["soc_per_a"], mean) * current

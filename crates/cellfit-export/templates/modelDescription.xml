@@ -1,12 +1,12 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<fmiModelDescription fmiVersion="2.0" modelName="cell" guid="@GUID@"
+<fmiModelDescription fmiVersion="2.0" modelName="@IDENTIFIER@" guid="@GUID@"
     description="@ORIGIN@"
     generationTool="@GENERATOR@" numberOfEventIndicators="0">
-  <CoSimulation modelIdentifier="cell" canHandleVariableCommunicationStepSize="true"
+  <CoSimulation modelIdentifier="@IDENTIFIER@" canHandleVariableCommunicationStepSize="true"
       canGetAndSetFMUstate="true" canNotUseMemoryManagementFunctions="true">
     <SourceFiles>
-      <File name="cell.c"/>
-      <File name="fmu.c"/>
+      <File name="@IDENTIFIER@.c"/>
+      <File name="@IDENTIFIER@_fmu.c"/>
     </SourceFiles>
   </CoSimulation>
   <UnitDefinitions>

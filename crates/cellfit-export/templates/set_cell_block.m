@@ -1,7 +1,7 @@
-function set_cell_block(block)
-%SET_CELL_BLOCK Gives a Battery Equivalent Circuit block the tables of cell.mat.
-%   SET_CELL_BLOCK(BLOCK) takes the block's path, or the selected block if none is given.
-%   The tables go into the model's workspace. It needs Simscape Battery R2025a or later.
+function set_cell_block(block, soc)
+%SET_CELL_BLOCK Gives a @BLOCK@ block the tables of cell.mat.
+%   SET_CELL_BLOCK(BLOCK, SOC) takes the block's path, by default the selected block's, and
+%   the initial state of charge, by default 1. The tables go into the model's workspace.
 %
 %   This script has not been run in MATLAB. It checks every name against the block's
 %   own, and stops if one is missing.
@@ -10,20 +10,14 @@ function set_cell_block(block)
 if nargin < 1
     block = gcb;
 end
+if nargin < 2
+    soc = 1;
+end
 tables = load(fullfile(fileparts(mfilename('fullpath')), 'cell.mat'));
 variable = '@VARIABLE@';
 
-cells = 'simscape.battery.enum.cells.';
 options = {
-    'ThermalModel', [cells 'BatteryThermalModel.ConstantTemperature']
-    'RCPairs', [cells 'RCPairs.@PAIRS@']
-    'HysteresisModel', [cells 'HysteresisModel.@HYSTERESIS@']
-    'CurrentDependence', [cells 'CurrentDependence.@CURRENT@']
-    'ExtrapolationMethod', 'simscape.enum.extrapolation.nearest'
-    'stateOfCharge_specify', 'on'
-    'stateOfCharge_priority', 'High'
-    'stateOfCharge', '1'
-    };
+@OPTIONS@    };
 
 % The variable in cell.mat, its unit, and the label by which to find it under another name.
 values = {
@@ -42,8 +36,7 @@ end
 missing = settings(~isfield(known, settings(:, 1)), 1);
 if ~isempty(missing)
     error('cellfit:parameter', ['The block has no parameter %s, so nothing was set. ' ...
-        'Check that it is a Battery Equivalent Circuit block of R2025a or later. If only ' ...
-        'tables over current are missing, export again with one value for --current-grid.'], ...
+        '@REMEDY@'], ...
         strjoin(missing', ', '));
 end
 
@@ -54,12 +47,15 @@ end
 
 function name = find_parameter(dialog, name, label)
 % Keeps a name that the block has, or else takes the one parameter whose prompt holds the label.
+% The tables for charging and for discharging carry the same label, and are passed over.
 if isfield(dialog, name) || isempty(label)
     return
 end
 names = fieldnames(dialog);
+prompt = @(n) lower(strrep(dialog.(n).Prompt, ' ', ''));
 labelled = @(n) isempty(regexp(n, '_(unit|conf)$', 'once')) ...
-    && ~isempty(strfind(lower(strrep(dialog.(n).Prompt, ' ', '')), lower(label)));
+    && isempty(strfind(lower(n), 'charg')) && isempty(strfind(prompt(n), 'charging')) ...
+    && ~isempty(strfind(prompt(n), lower(label)));
 found = names(cellfun(labelled, names));
 if numel(found) == 1
     name = found{1};

@@ -6,7 +6,8 @@ pub mod eis;
 pub mod ird;
 mod progress;
 pub mod pulses;
-mod solver;
+#[doc(hidden)]
+pub mod solver;
 pub mod thermal;
 pub mod validation;
 mod vector;

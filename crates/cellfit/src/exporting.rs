@@ -2,7 +2,7 @@
 
 use std::path::{Component, Path, PathBuf};
 
-use cellfit_export::{Cost, Export, Options, Target};
+use cellfit_export::{Cost, Export, MeasuredRow, Options, Size, Target};
 
 use crate::error::ensure;
 use crate::outputs::Outputs;
@@ -10,9 +10,17 @@ use crate::{Result, TableFile, sheets};
 
 /// The cost of an export grows steeply with the branches, and a fit gives at most five.
 const MOST_BRANCHES: usize = 32;
+/// A longer phrase has its costs on the next line.
+const WIDEST_LABEL: usize = 52;
 
-/// Exports `tables`, with the C compiler that `CC` names unless the options name one.
-pub fn make(tables: &TableFile, target: Target, options: &Options) -> Result<Export> {
+/// Exports `tables`, with the C compiler that `CC` names unless the options name one. A refit
+/// also heeds the `records`.
+pub fn make(
+    tables: &TableFile,
+    target: Target,
+    options: &Options,
+    records: &[Vec<MeasuredRow>],
+) -> Result<Export> {
     let branches = tables.diffusion.len();
     ensure!(
         branches <= MOST_BRANCHES,
@@ -23,7 +31,7 @@ pub fn make(tables: &TableFile, target: Target, options: &Options) -> Result<Exp
     let mut options = options.clone();
     let from_environment = std::env::var("CC").ok().filter(|compiler| !compiler.trim().is_empty());
     options.c_compiler = options.c_compiler.or(from_environment);
-    Ok(cellfit_export::export(tables, tables.input(), target, &options)?)
+    Ok(cellfit_export::export_with_records(tables, tables.input(), target, &options, records)?)
 }
 
 /// Stages an export's files in `folder`.
@@ -53,18 +61,35 @@ fn retire_earlier(outputs: &mut Outputs, folder: &Path, target: Target) {
     }
 }
 
+/// The export's size, and what it cost.
+pub fn account(export: &Export) -> String {
+    let Size { values, branches, float_bytes, .. } = export.size;
+    let ending = if branches == 1 { "" } else { "es" };
+    let bytes =
+        float_bytes.map(|bytes| format!("; {bytes} bytes in float, {} in double", 2 * bytes));
+    format!(
+        "Size: {values} values, {branches} RC branch{ending}{}\n{}",
+        bytes.unwrap_or_default(),
+        losses(export)
+    )
+}
+
 /// A table of what was changed and what that costs, or a line to say that nothing was.
-pub fn losses(export: &Export) -> String {
+fn losses(export: &Export) -> String {
     if export.losses.is_empty() {
         return "Nothing was lost: the export holds the whole model.".into();
     }
     let heading = "Changes, and their cost in mV (RMS / largest)";
     let mut rows: Vec<_> = export.losses.iter().map(|loss| (&*loss.change, &loss.cost)).collect();
     rows.push(("in all, against `cellfit simulate`", &export.total));
-    let width = rows.iter().map(|row| row.0.chars().count() + 2).fold(heading.len(), usize::max);
+    let labels = rows.iter().map(|row| row.0.chars().count() + 2);
+    let width = labels.filter(|&width| width <= WIDEST_LABEL).fold(heading.len(), usize::max);
     let line = |label: &str, costs: &[Cost], entry: fn(&Cost) -> String| {
         let entries: String = costs.iter().map(|cost| format!("{:>16}", entry(cost))).collect();
-        format!("{label:width$}{entries}")
+        match label.chars().count() > width {
+            true => format!("{label}\n{:width$}{entries}", ""),
+            false => format!("{label:width$}{entries}"),
+        }
     };
     let mut lines = vec![line(heading, &export.total, |cost| format!("{} °C", cost.temperature_c))];
     for (change, costs) in rows {

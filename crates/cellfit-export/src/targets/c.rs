@@ -8,19 +8,41 @@ use crate::text::{Origin, fill, number, numbers};
 
 const VALUES_A_LINE: usize = 6;
 
-/// `cell.h` and `cell.c`.
-pub(crate) fn files(tables: &Tables, origin: &Origin) -> [File; 2] {
-    let origin = comment(origin);
-    let header = [("ORIGIN", &*origin), ("CONSTANTS", &constants(tables))];
-    let source = [("ORIGIN", &*origin), ("TABLES", &definitions(tables))];
-    [
-        File::new("cell.h", fill(include_str!("../../templates/cell.h"), &header)),
-        File::new("cell.c", fill(include_str!("../../templates/cell.c"), &source)),
-    ]
+/// The name that the templates are written with.
+pub(super) const IDENTIFIER: &str = "cell";
+
+/// The header and the source, named after `identifier`.
+pub(super) fn files(tables: &Tables, origin: &Origin, identifier: &str) -> [File; 2] {
+    let header = fill(include_str!("../../templates/cell.h"), &[("CONSTANTS", &constants(tables))]);
+    let source = fill(include_str!("../../templates/cell.c"), &[("TABLES", &definitions(tables))]);
+    [("h", header), ("c", source)].map(|(ending, code)| {
+        File::new(format!("{identifier}.{ending}"), signed(&code, origin, identifier))
+    })
 }
 
-pub(super) fn comment(origin: &Origin) -> String {
-    format!("/*\n{} */\n", origin.comment(" *"))
+/// A template's code under its origin, with every name that begins with `cell` given `identifier`.
+pub(super) fn signed(code: &str, origin: &Origin, identifier: &str) -> String {
+    let (lower, upper) = (format!("{identifier}_"), format!("{}_", identifier.to_uppercase()));
+    let renamed = code
+        .replace("cell_", "@LOWER@")
+        .replace("CELL_", "@UPPER@")
+        .replace("@UPPER@FLOAT", "CELL_FLOAT")
+        .replace("\"cell.h\"", "\"@IDENTIFIER@.h\"");
+    let comment = format!("/*\n{} */\n", origin.comment(" *"));
+    fill(
+        &renamed,
+        &[("LOWER", &lower), ("UPPER", &upper), ("IDENTIFIER", identifier), ("ORIGIN", &comment)],
+    )
+}
+
+/// The bytes of the tables' values and of their distinct axes, in `float`.
+pub(crate) fn float_bytes(tables: &Tables) -> usize {
+    let mut shared = Vec::new();
+    for (quantity, table) in quantity::all(tables) {
+        definition(&quantity.name(), table, &mut shared);
+    }
+    let nodes: usize = shared.iter().map(|axis| axis.len()).sum();
+    size_of::<f32>() * (quantity::count_values(tables) + nodes)
 }
 
 fn constants(tables: &Tables) -> String {
@@ -28,6 +50,7 @@ fn constants(tables: &Tables) -> String {
         ("BRANCHES", tables.branches().count()),
         ("SURFACE_MODES", mode_count(tables)),
         ("HYSTERESIS", tables.hysteresis.is_some().into()),
+        ("USABLE_CAPACITY", tables.usable_capacity.is_some().into()),
         ("CORE_HEATING", tables.core_heating.is_some().into()),
         ("THERMAL", tables.thermal.is_some().into()),
         ("ENTROPIC", quantity::entropic(tables).is_some().into()),

@@ -10,10 +10,10 @@ use crate::grid;
 use crate::quantity::{self, Quantity};
 use crate::text::{Origin, fill, number, numbers};
 
-const AT_MEAN: &str = "soc = soc, T = T_core";
+const AT_MEAN: &str = "soc = soc_usable, T = T_core";
 
 /// `CellfitCell.mo` and `tables.txt`.
-pub(crate) fn files(tables: &Tables, origin: &Origin) -> Vec<File> {
+pub(super) fn files(tables: &Tables, origin: &Origin) -> Vec<File> {
     let mut data =
         format!("#1\n{}# Rows are SOC (u1); columns are kelvin (u2).\n", origin.comment("#"));
     let mut lookups = lookup("ocv_mean", &Quantity::Ocv.name(), &tables.ocv_v, AT_MEAN);
@@ -22,6 +22,7 @@ pub(crate) fn files(tables: &Tables, origin: &Origin) -> Vec<File> {
         data.extend(slices(&name, table).into_iter().map(|(name, i)| matrix(&name, table, i)));
         let point = match quantity {
             Quantity::Entropic => "soc = soc, T = T_surface",
+            Quantity::UsableShare => "soc = soc, T = T_core",
             Quantity::ModeGain(_) | Quantity::ModeTimeConstant(_) => AT_MEAN,
             _ => "soc = soc_surface, T = T_core",
         };
@@ -90,6 +91,7 @@ impl Model {
     fn new(tables: &Tables) -> Self {
         let mut model = Self::default();
         model.circuit(tables);
+        model.usable_capacity(tables);
         model.surface_soc(tables);
         model.hysteresis(tables);
         model.core_heating(tables);
@@ -138,8 +140,15 @@ impl Model {
         self.equate(&heat);
     }
 
+    fn usable_capacity(&mut self, tables: &Tables) {
+        self.equate(match tables.usable_capacity {
+            Some(_) => "soc_usable = 1 - (1 - soc) / usable_capacity_share.y",
+            None => "soc_usable = soc",
+        });
+    }
+
     fn surface_soc(&mut self, tables: &Tables) {
-        let mut sum = "soc_surface = soc".to_owned();
+        let mut sum = "soc_surface = soc_usable".to_owned();
         for k in 0..quantity::mode_count(tables) {
             let (state, gain) = (format!("x{}", k + 1), Quantity::ModeGain(k));
             self.lag(&state, "SOC of a diffusion mode", gain, Quantity::ModeTimeConstant(k));
@@ -151,7 +160,8 @@ impl Model {
     fn hysteresis(&mut self, tables: &Tables) {
         let Some(hysteresis) = &tables.hysteresis else { return self.equate("v_open = ocv_v.y") };
         self.parameter("hysteresis_rate", hysteresis.rate);
-        self.declare("Real h(start = 2 * soc0 - 1, fixed = true) \"Hysteresis, from -1 to 1\"");
+        self.declare("parameter Real h0(min = -1, max = 1) = 2 * soc0 - 1 \"Initial hysteresis\"");
+        self.declare("Real h(start = h0, fixed = true) \"Hysteresis, from -1 to 1\"");
         self.equate("der(h) = hysteresis_rate * (i - abs(i) * h) / (3600 * capacity_ah)");
         self.equate("v_open = ocv_v.y + hysteresis_v.y * h");
     }

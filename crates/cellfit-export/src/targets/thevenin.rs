@@ -3,18 +3,18 @@
 //! Its temperatures are in kelvin, and it takes R and C, so C is written as τ(·)/R(·). Its one
 //! thermal node stands for the core if the tables have core heating, and else for the whole cell.
 
-use cellfit_tables::{Table, Tables};
+use cellfit_tables::{Axes, Table, Tables};
 
 use super::above_zero;
-use crate::File;
 use crate::grid::{self, ROOM_C};
-use crate::reduce::live;
+use crate::quantity::live;
 use crate::text::{Origin, number, numbers};
+use crate::{Error, File};
 
 const BOTH: &str = "soc, T_cell";
 
 /// `cell.yaml`, for tables without a current axis whose OCV depends on SOC alone.
-pub(crate) fn files(tables: &Tables, origin: &Origin) -> Vec<File> {
+pub(super) fn files(tables: &Tables, origin: &Origin) -> Result<Vec<File>, Error> {
     let hysteresis = tables.hysteresis.as_ref();
     let mut text = origin.comment("#");
     text += &format!(
@@ -26,7 +26,7 @@ pub(crate) fn files(tables: &Tables, origin: &Origin) -> Vec<File> {
         thermal(tables),
     );
     let magnitude_v = hysteresis.map_or(0.0.into(), |hysteresis| hysteresis.magnitude_v.clone());
-    text += &entry("ocv", &function(&tables.ocv_v, "soc"));
+    text += &entry("ocv", &function(&reaching_limits(tables)?, "soc"));
     text += &entry("M_hyst", &function(&magnitude_v, "soc"));
     text += &entry("R0", &function(&above_zero(&tables.r_s_ohm), BOTH));
     for (k, branch) in (1..).zip(live(tables)) {
@@ -36,7 +36,25 @@ pub(crate) fn files(tables: &Tables, origin: &Origin) -> Vec<File> {
         text += &entry(&format!("R{k}"), &r_ohm);
         text += &entry(&format!("C{k}"), &format!("{ratio}(\n{tau_s},\n{r_ohm})"));
     }
-    vec![File::new("cell.yaml", text)]
+    Ok(vec![File::new("cell.yaml", text)])
+}
+
+/// The OCV, which beyond SOC 0 and 1 goes on past each voltage limit that it does not reach.
+/// thevenin has no end to its SOC, so a held voltage would otherwise charge the cell for ever.
+fn reaching_limits(tables: &Tables) -> Result<Table, Error> {
+    const FURTHER_SOC: f64 = 0.02;
+    const PAST_V: f64 = 0.1;
+    let soc = grid::merged([&tables.ocv_v.axes().soc[..], &[0.0, 1.0]]);
+    let mut nodes: Vec<_> = soc.iter().map(|&z| (z, tables.ocv_v.at(z, ROOM_C, 0.0))).collect();
+    let (&(first, lowest_v), &(last, highest_v)) = (&nodes[0], &nodes[nodes.len() - 1]);
+    if lowest_v >= tables.cell.voltage_min_v {
+        nodes.insert(0, (first - FURTHER_SOC, tables.cell.voltage_min_v - PAST_V));
+    }
+    if highest_v <= tables.cell.voltage_max_v {
+        nodes.push((last + FURTHER_SOC, tables.cell.voltage_max_v + PAST_V));
+    }
+    let (soc, values) = nodes.into_iter().unzip();
+    Ok(Table::new(Axes { soc, ..Axes::default() }, values)?)
 }
 
 /// Only the products mass·Cp and h_therm·A_therm matter, so mass and area are 1.

@@ -2,15 +2,14 @@
 
 use std::collections::BTreeMap;
 
-use cellfit_tables::{
-    Branch, CellInfo, CoreHeating, Hysteresis, Ird, SocMode, SurfaceSoc, Table, Tables, Thermal,
-};
+use cellfit_tables::{Branch, CellInfo, Ird, Table, Tables, Thermal};
 
 use super::header::Meaning;
 use super::read::{Annotated, Content, read};
 use super::{C_TH_BOUNDS, COUNTS, Error, Fault, R_TH_BOUNDS, Sheet, write};
 use crate::grid;
 use crate::quantity::{self, Quantity};
+use crate::sections::{self, Pieces};
 
 /// The table file of the cell `name` that `sheets` describe. What they lack comes from `base`.
 ///
@@ -37,7 +36,7 @@ pub fn from_sheets(name: &str, sheets: &[Sheet], base: Option<&Tables>) -> Resul
         }
     }
     let mut tables = parts.circuit(name)?;
-    parts.add_extensions(&mut tables)?;
+    parts.add_sections(&mut tables)?;
     parts.add_annotations(&mut tables);
     parts.check(&tables)?;
     Ok(tables)
@@ -72,32 +71,6 @@ impl Parts {
         }
     }
 
-    fn table(&self, quantity: Quantity) -> Result<Table, Error> {
-        let found = self.annotated(Meaning::Table(quantity));
-        found.map(|it| it.table.clone()).ok_or_else(|| Error::Missing { column: quantity.name() })
-    }
-
-    fn number(&self, key: &'static str) -> Result<f64, Error> {
-        match self.0.get(&Meaning::Setting(key)) {
-            Some(&Content::Number(value)) => Ok(value),
-            _ => Err(Error::Missing { column: key.into() }),
-        }
-    }
-
-    fn has(&self, keys: &[&'static str], quantities: &[Quantity]) -> bool {
-        let keys = keys.iter().map(|&key| Meaning::Setting(key));
-        let mut meanings = keys.chain(quantities.iter().map(|&quantity| Meaning::Table(quantity)));
-        meanings.any(|meaning| self.0.contains_key(&meaning))
-    }
-
-    /// The pairs of tables numbered from 0 up to the highest number given.
-    fn pairs(&self, kinds: [fn(usize) -> Quantity; 2]) -> Result<Vec<(Table, Table)>, Error> {
-        let count =
-            (0..super::header::MOST_BRANCHES).rfind(|&k| self.has(&[], &kinds.map(|f| f(k))));
-        let pair = |k| Ok((self.table(kinds[0](k))?, self.table(kinds[1](k))?));
-        (0..count.map_or(0, |highest| highest + 1)).map(pair).collect()
-    }
-
     fn derive_time_constant(&mut self, k: usize) -> Result<(), Error> {
         let r_ohm = self.table(Quantity::Resistance(k))?;
         let Some(c_f) = self.annotated(Meaning::Capacitance(k)) else { return Ok(()) };
@@ -116,23 +89,12 @@ impl Parts {
         cell.capacity_ah = self.number("capacity_ah").unwrap_or(nominal_ah);
         let pairs = self.pairs([Quantity::Resistance, Quantity::TimeConstant])?;
         let mut branches = pairs.into_iter().map(|(r_ohm, tau_s)| Branch::new(r_ohm, tau_s));
-        let surface = branches.next().unwrap_or_else(crate::reduce::no_branch);
+        let surface = branches.next().unwrap_or_else(quantity::no_branch);
         Ok(Tables::new(cell, ocv_v, r_s_ohm, surface, branches.collect())?)
     }
 
-    fn add_extensions(&self, tables: &mut Tables) -> Result<(), Error> {
-        let modes = self.pairs([Quantity::ModeGain, Quantity::ModeTimeConstant])?;
-        let modes: Vec<_> =
-            modes.into_iter().map(|(gain, tau_s)| SocMode::new(gain, tau_s)).collect();
-        tables.surface_soc = (!modes.is_empty()).then(|| SurfaceSoc::new(modes));
-        if self.has(&["core_r_k_per_w", "core_tau_s"], &[]) {
-            let core = CoreHeating::new(self.number("core_r_k_per_w")?, self.number("core_tau_s")?);
-            tables.core_heating = Some(core);
-        }
-        if self.has(&["hysteresis_rate"], &[Quantity::Hysteresis]) {
-            let magnitude_v = self.table(Quantity::Hysteresis)?;
-            tables.hysteresis = Some(Hysteresis::new(magnitude_v, self.number("hysteresis_rate")?));
-        }
+    fn add_sections(&self, tables: &mut Tables) -> Result<(), Error> {
+        sections::assemble(self, tables)?;
         if self.has(&["r_th_k_per_w", "c_th_j_per_k"], &[Quantity::Entropic]) {
             let mut thermal =
                 Thermal::new(self.number("r_th_k_per_w")?, self.number("c_th_j_per_k")?);
@@ -142,7 +104,11 @@ impl Parts {
             tables.thermal = Some(thermal);
         }
         if let Some(Content::Bunches(r_hf_ohm)) = self.0.get(&Meaning::BunchResistance) {
-            tables.ird = Some(Ird::new(r_hf_ohm.clone()));
+            let mut ird = Ird::new(r_hf_ohm.clone());
+            ird.soc_factor = self.table(Quantity::IrdFactor).ok();
+            tables.ird = Some(ird);
+        } else if self.has(&[], &[Quantity::IrdFactor]) {
+            return Err(Error::Missing { column: super::BUNCH_RESISTANCE.into() });
         }
         Ok(())
     }
@@ -178,5 +144,34 @@ impl Parts {
             return Err(Error::Ocv { lowest, highest });
         }
         Ok(())
+    }
+}
+
+impl Pieces for Parts {
+    type Error = Error;
+
+    fn table(&self, quantity: Quantity) -> Result<Table, Error> {
+        let found = self.annotated(Meaning::Table(quantity));
+        found.map(|it| it.table.clone()).ok_or_else(|| Error::Missing { column: quantity.name() })
+    }
+
+    fn number(&self, key: &'static str) -> Result<f64, Error> {
+        match self.0.get(&Meaning::Setting(key)) {
+            Some(&Content::Number(value)) => Ok(value),
+            _ => Err(Error::Missing { column: key.into() }),
+        }
+    }
+
+    fn has(&self, keys: &[&'static str], quantities: &[Quantity]) -> bool {
+        let keys = keys.iter().map(|&key| Meaning::Setting(key));
+        let mut meanings = keys.chain(quantities.iter().map(|&quantity| Meaning::Table(quantity)));
+        meanings.any(|meaning| self.0.contains_key(&meaning))
+    }
+
+    fn pairs(&self, kinds: [fn(usize) -> Quantity; 2]) -> Result<Vec<(Table, Table)>, Error> {
+        let count =
+            (0..super::header::MOST_BRANCHES).rfind(|&k| self.has(&[], &kinds.map(|f| f(k))));
+        let pair = |k| Ok((self.table(kinds[0](k))?, self.table(kinds[1](k))?));
+        (0..count.map_or(0, |highest| highest + 1)).map(pair).collect()
     }
 }

@@ -7,15 +7,12 @@ use crate::quantity::Quantity;
 /// The highest number that a branch or a mode may have.
 pub(super) const MOST_BRANCHES: usize = 99;
 
-const SETTINGS: [&str; 10] = [
+const SETTINGS: [&str; 7] = [
     "nominal_capacity_ah",
     "capacity_ah",
     "nominal_voltage_v",
     "voltage_min_v",
     "voltage_max_v",
-    "core_r_k_per_w",
-    "core_tau_s",
-    "hysteresis_rate",
     "r_th_k_per_w",
     "c_th_j_per_k",
 ];
@@ -111,17 +108,21 @@ fn meaning(name: &str) -> Option<Meaning> {
         (BUNCH, Meaning::Bunch),
         (BUNCH_RESISTANCE, Meaning::BunchResistance),
     ];
-    let settings = SETTINGS.into_iter().chain(COUNTS).chain(R_TH_BOUNDS).chain(C_TH_BOUNDS);
+    let settings = SETTINGS
+        .into_iter()
+        .chain(crate::sections::KEYS)
+        .chain(COUNTS)
+        .chain(R_TH_BOUNDS)
+        .chain(C_TH_BOUNDS);
     let mut fixed = fixed.into_iter().chain(settings.map(|key| (key, Meaning::Setting(key))));
     if let Some((_, meaning)) = fixed.find(|&(key, _)| key == name) {
         return Some(meaning);
     }
-    let single = [Quantity::Ocv, Quantity::Series, Quantity::Hysteresis, Quantity::Entropic];
     let numbered = (0..MOST_BRANCHES).flat_map(|k| {
         use Quantity::{ModeGain, ModeTimeConstant, Resistance, TimeConstant};
         [Resistance(k), TimeConstant(k), ModeGain(k), ModeTimeConstant(k)]
     });
-    let ours = single.into_iter().chain(numbered).map(|q| (q.name(), Meaning::Table(q)));
+    let ours = Quantity::SINGLE.into_iter().chain(numbered).map(|q| (q.name(), Meaning::Table(q)));
     // Other tools number the branches from 1, the fastest first.
     let theirs = (0..MOST_BRANCHES).flat_map(|k| {
         [
@@ -136,7 +137,7 @@ fn meaning(name: &str) -> Option<Meaning> {
 impl Meaning {
     /// The rule that `value`, in our units, breaks.
     pub(super) fn broken_rule(self, value: f64) -> Option<&'static str> {
-        use Quantity::{Entropic, ModeTimeConstant, Ocv, TimeConstant};
+        use Quantity::{Entropic, IrdFactor, ModeTimeConstant, Ocv, TimeConstant, UsableShare};
         let (kept, rule) = match self {
             _ if !value.is_finite() => (false, "a number"),
             Self::Axis(0) => (
@@ -149,7 +150,7 @@ impl Meaning {
             ),
             Self::Axis(_) | Self::Table(Ocv | Entropic) | Self::Setting(_) => return None,
             Self::Measured => (value == 0.0 || value == 1.0, "0 or 1"),
-            Self::Table(TimeConstant(_) | ModeTimeConstant(_))
+            Self::Table(TimeConstant(_) | ModeTimeConstant(_) | UsableShare | IrdFactor)
             | Self::Capacitance(_)
             | Self::BunchResistance => (value > 0.0, "above zero"),
             Self::Table(_) | Self::Bound(_) | Self::Bunch => (value >= 0.0, "zero or more"),

@@ -122,12 +122,8 @@ impl Grid {
         let count = columns.values().next().map_or(0, |(_, values)| values.len());
         let given =
             [0, 1, 2].map(|k| columns.get(&Meaning::Axis(k)).map(|(_, values)| &values[..]));
-        let [soc, temperature_c, current_a] = given.map(|values| {
-            let mut axis = values.unwrap_or_default().to_vec();
-            axis.sort_by(f64::total_cmp);
-            axis.dedup();
-            axis
-        });
+        let [soc, temperature_c, current_a] =
+            given.map(|values| Axes::merged(values.unwrap_or_default()));
         let axes = Axes { soc, temperature_c, current_a };
         let node = |row: usize| given.map(|values| values.map_or(0.0, |values| values[row]));
         let mut rows: Vec<usize> = (0..count).collect();

@@ -22,7 +22,10 @@ fn every_section_comes_back_whatever_the_order_of_rows() {
     thermal.c_th_interval_j_per_k = Some([44.0, 46.0]);
     thermal.entropic_v_per_k = Some(tables.ocv_v.map(|v| 1e-4 * (v - 3.6)));
     tables.thermal = Some(thermal);
-    tables.ird = Some(Ird::new(vec![0.5, 0.6, 0.9]));
+    tables.usable_capacity = testing::random(0).usable_capacity;
+    let mut ird = Ird::new(vec![0.5, 0.6, 0.9]);
+    ird.soc_factor = Some(tables.ocv_v.map(|v| v / 3.6));
+    tables.ird = Some(ird);
     tables.measured.insert("r_s_ohm".into(), tables.r_s_ohm.map(|r| f64::from(r < 0.03)));
     let mut sheets = to_sheets(&tables);
     sheets.iter_mut().flat_map(|sheet| &mut sheet.columns).for_each(|(_, values)| values.reverse());

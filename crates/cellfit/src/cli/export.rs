@@ -10,12 +10,14 @@ use super::terminal;
 
 /// Write a table file for another simulator, or as tidy tables
 ///
-/// Says what the target cannot hold, and what that costs in mV on a reference profile.
+/// Where the target cannot hold the model, or a size is asked for, the tables are refitted. Says
+/// how large they are, and what they cost in mV on a reference profile.
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
   cellfit export out/tables.json --to pybamm -o pybamm
-  cellfit export out/tables.json --to c --branches 2 --max-error 5 -o bms
+  cellfit export out/tables.json --to c --max-values 1000 -o bms
+  cellfit export out/tables.json --to csv --plain --branches 2 --max-values 300 -o textbook
   cellfit export out/tables.json --to csv --temperature-grid 0,25,40 --current-grid -2.9 -o sheets")]
 pub struct Args {
     /// The table file
@@ -27,6 +29,12 @@ pub struct Args {
     /// The folder to write to
     #[arg(short, long, value_name = "DIR")]
     output: PathBuf,
+    /// Refit to at most this many table values
+    #[arg(long, value_name = "N")]
+    max_values: Option<usize>,
+    /// Leave out the extensions; with --branches 1 or 2, give tables over SOC and temperature alone
+    #[arg(long)]
+    plain: bool,
     /// Keep at most this many RC branches
     #[arg(long, value_name = "N")]
     branches: Option<usize>,
@@ -45,10 +53,17 @@ pub struct Args {
     /// Remove breakpoints for as long as the voltage changes by no more than this many mV
     #[arg(long, value_name = "MV", allow_negative_numbers = true)]
     max_error: Option<f64>,
+    /// The prefix of the C files and functions, or an FMU's model identifier [default: cell, and for
+    /// an FMU a name made from its tables]
+    #[arg(long, value_name = "NAME")]
+    identifier: Option<String>,
 }
 
 pub fn run(args: Args) -> Result<()> {
     let mut options = ExportOptions::default();
+    options.max_values = args.max_values;
+    options.plain = args.plain;
+    options.identifier = args.identifier;
     options.branches = args.branches;
     options.soc_grid = args.soc_grid;
     options.ocv_grid = args.ocv_grid;

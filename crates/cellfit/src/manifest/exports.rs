@@ -16,8 +16,6 @@ pub struct Export {
     pub target: Target,
     /// Its folder's name below `export/`.
     pub folder: String,
-    /// Whether it starts from the tables that were fitted without extensions.
-    pub plain: bool,
     pub options: Options,
 }
 
@@ -26,11 +24,9 @@ pub struct Export {
 struct Keys {
     to: Spanned<String>,
     folder: Option<String>,
-    #[serde(default)]
-    plain: bool,
 }
 
-const KEYS: [&str; 3] = ["to", "folder", "plain"];
+const KEYS: [&str; 2] = ["to", "folder"];
 
 /// Parses and checks every entry, so that a fault shows before the fit and not after it.
 pub(super) fn parse(file: &TomlFile, listed: Option<&Spanned<DeValue>>) -> Result<Vec<Export>> {
@@ -56,13 +52,13 @@ impl Export {
         let [own, rest] = super::split(span.clone(), table, &KEYS);
         let options: Options = file.parse(rest, &KEYS)?;
         options.validate().map_err(|error| file.fault(span.clone(), error))?;
-        let Keys { to, folder, plain } = file.parse(own, &[])?;
+        let Keys { to, folder } = file.parse(own, &[])?;
         let target: Target = to.get_ref().parse().map_err(|error| file.fault(to.span(), error))?;
         let folder = folder.unwrap_or_else(|| target.name().into());
         let simple = |c: char| c.is_alphanumeric() || "-_".contains(c);
         if folder.is_empty() || !folder.chars().all(simple) {
             return Err(file.fault(span, "`folder` must be one name of letters, digits, - and _"));
         }
-        Ok(Self { target, folder, plain, options })
+        Ok(Self { target, folder, options })
     }
 }

@@ -7,16 +7,23 @@ use cellfit_tables::{Table, Tables};
 
 use super::expression::their_axes;
 use crate::grid::{self, ROOM_C};
-use crate::reduce::live;
+use crate::quantity::live;
 use crate::targets::above_zero;
 use crate::text::numbers;
 use crate::{Error, File};
 
-pub(super) fn files(tables: &Tables, entropic: Option<&Table>) -> Result<Vec<File>, Error> {
+pub(super) fn files(
+    tables: &Tables,
+    end_ohm: &Table,
+    entropic: Option<&Table>,
+) -> Result<Vec<File>, Error> {
     let ocv = guarded(&tables.ocv_v.axes().soc).into_iter();
     let ocv = ocv.map(|z| [z, tables.ocv_v.at(z, ROOM_C, 0.0)]);
-    let mut files =
-        vec![file("ocv", "# SoC,OCV [V]", ocv), circuit("r0", "R0 [Ohm]", &tables.r_s_ohm)];
+    let mut files = vec![
+        file("ocv", "# SoC,OCV [V]", ocv),
+        circuit("r0", "R0 [Ohm]", &tables.r_s_ohm),
+        circuit("r_end", "R0 [Ohm]", end_ohm),
+    ];
     for (k, branch) in (1..).zip(live(tables)) {
         let (r_ohm, tau_s) = (&above_zero(&branch.r_ohm), &branch.tau_s);
         let axes = grid::union([r_ohm, tau_s]);

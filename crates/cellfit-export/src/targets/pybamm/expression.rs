@@ -27,6 +27,10 @@ pub(super) fn ratio(above: Value, below: Value) -> Value {
     operator("Division", "/", [above, below])
 }
 
+pub(super) fn sum(first: Value, second: Value) -> Value {
+    operator("Addition", "+", [first, second])
+}
+
 /// The parameter `key` as a function of `arguments`, which PyBaMM passes by position.
 pub(super) fn function(key: &str, name: &str, arguments: &[&str], body: Value) -> Value {
     let mut function = node("operations.serialise.ExpressionFunctionParameter", key);

@@ -12,10 +12,11 @@ use serde_json::{Map, Value, json};
 
 use super::above_zero;
 use crate::grid::{self, ROOM_C};
-use crate::reduce::live;
+use crate::quantity::live;
+use crate::sections::Extension;
 use crate::text::Origin;
 use crate::{Error, File, quantity};
-use expression::{CIRCUIT, function, ratio, table};
+use expression::{CIRCUIT, function, ratio, sum, table};
 
 const STILL_J_PER_K: f64 = 1e12;
 /// Marks the entries that the loader swaps in for a cell that heats itself.
@@ -28,12 +29,13 @@ const ENTROPIC: &str = "Entropic change [V/K]";
 
 /// `parameters.json`, `tables/*.csv` and the loader for the `held` tables; and a second loader for
 /// the `full` ones, if they have what the stock model lacks.
-pub(crate) fn files(held: &Tables, full: &Tables, origin: &Origin) -> Result<Vec<File>, Error> {
+pub(super) fn files(held: &Tables, full: &Tables, origin: &Origin) -> Result<Vec<File>, Error> {
     let entropic = entropic_over_ocv(held)?;
     let mut entries = Map::new();
     add_settings(&mut entries, held);
     add_thermal(&mut entries, held, entropic.as_ref());
-    add_circuit(&mut entries, held, origin);
+    let end_ohm = end_resistance(held)?;
+    add_circuit(&mut entries, held, &end_ohm, origin);
     let lines: Vec<_> =
         entries.iter().map(|(key, value)| format!(" {}: {value}", json!(key))).collect();
 
@@ -43,10 +45,9 @@ pub(crate) fn files(held: &Tables, full: &Tables, origin: &Origin) -> Result<Vec
         File::new("parameters.json", format!("{{\n{}\n}}\n", lines.join(",\n"))),
         script("load_cell.py", include_str!("../../../templates/load_cell.py")),
     ];
-    files.extend(csv::files(held, entropic.as_ref())?);
+    files.extend(csv::files(held, &end_ohm, entropic.as_ref())?);
     let Axes { temperature_c, current_a, .. } = full.ocv_v.axes();
-    let extended =
-        full.surface_soc.is_some() || full.hysteresis.is_some() || full.core_heating.is_some();
+    let extended = Extension::ALL.iter().any(|extension| extension.is_in(full));
     if extended || temperature_c.len() > 1 || current_a.len() > 1 {
         files.push(script(
             "load_full_cell.py",
@@ -106,14 +107,44 @@ fn add_thermal(entries: &mut Map<String, Value>, tables: &Tables, entropic: Opti
     }
 }
 
-fn add_circuit(entries: &mut Map<String, Value>, tables: &Tables, origin: &Origin) {
+/// PyBaMM aborts at SOC 0 and 1, where a cell's voltage may not have reached its limit yet. This
+/// resistance takes it there just before, on charge at the top and on discharge at the bottom.
+/// It is zero anywhere else.
+fn end_resistance(tables: &Tables) -> Result<Table, Error> {
+    const WIDTH_SOC: f64 = 0.0002;
+    /// The least C-rate that reaches the limit, and by how much it passes it.
+    const RATE: f64 = 0.005;
+    const PAST_V: f64 = 0.2;
+    let (cell, least_a) = (&tables.cell, RATE * tables.cell.nominal_capacity_ah);
+    let ocv_v = |soc| tables.ocv_v.at(soc, ROOM_C, 0.0);
+    let closing = |gap_v: f64| ((gap_v.max(0.0) + PAST_V) * 1e3 / least_a).ceil() / 1e3;
+    let soc = vec![0.0, WIDTH_SOC, 1.0 - WIDTH_SOC, 1.0];
+    let axes = Axes { soc, temperature_c: vec![], current_a: vec![-least_a, 0.0, least_a] };
+    grid::build(axes, |soc, _, current_a| match soc {
+        0.0 if current_a < 0.0 => closing(ocv_v(0.0) - cell.voltage_min_v),
+        1.0 if current_a > 0.0 => closing(cell.voltage_max_v - ocv_v(1.0)),
+        _ => 0.0,
+    })
+}
+
+fn add_circuit(
+    entries: &mut Map<String, Value>,
+    tables: &Tables,
+    end_ohm: &Table,
+    origin: &Origin,
+) {
     let mut add = |key: String, name: &str, arguments: &[&str], body| {
         let mut value = function(&key, name, arguments, body);
         value["provenance"] = origin.line().into();
         entries.insert(key, value);
     };
     add("Open-circuit voltage [V]".into(), "ocv", &["soc"], table("ocv", &tables.ocv_v));
-    add("R0 [Ohm]".into(), "r0", &CIRCUIT, table("r0", &tables.r_s_ohm));
+    add(
+        "R0 [Ohm]".into(),
+        "r0",
+        &CIRCUIT,
+        sum(table("r0", &tables.r_s_ohm), table("r_end", end_ohm)),
+    );
     for (k, branch) in (1..).zip(live(tables)) {
         let r_ohm = table(&format!("r{k}"), &above_zero(&branch.r_ohm));
         let c_f = ratio(table(&format!("tau{k}"), &branch.tau_s), r_ohm.clone());

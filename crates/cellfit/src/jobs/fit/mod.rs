@@ -71,7 +71,7 @@ impl FitOptions {
 pub struct FitResult {
     /// The tables, as `tables.json` holds them.
     pub tables: TableFile,
-    /// The tables that were fitted without extensions, if `tables` has one.
+    /// Small tables that were refitted without extensions, if `tables` has one.
     pub plain: Option<TableFile>,
     /// How each record was used, and what was chosen.
     pub fit: Characterization,
@@ -97,15 +97,19 @@ pub fn fit(manifest: &Manifest, progress: &Progress) -> Result<FitResult> {
         let mut fit = fitted.with_context(|| format!("cannot fit {}", manifest.source))?;
         fit.warnings.splice(0..0, warnings.iter().cloned());
         fit.thermal = thermal::add(&mut fit, &campaign, loaded.thermal)?;
-        let provenance = provenance::of(manifest)?;
-        for tables in [&mut fit.tables].into_iter().chain(&mut fit.plain) {
-            tables.provenance = Some(provenance.clone());
-        }
-        let validations = predict(&fit.tables, loaded.unseen, progress)?;
+        fit.tables.provenance = Some(provenance::of(manifest)?);
+        let records = exports::fitted_rows(&fit);
+        let (plain, validations) = rayon::join(
+            || cellfit_export::plain_tables(&fit.tables, &records),
+            || predict(&fit.tables, &loaded.unseen, progress),
+        );
+        let validations = validations?;
+        fit.plain = plain.context("cannot refit plain tables")?;
 
         let tables = TableFile::new(results::TABLES, &fit.tables)?;
         let plain = fit.plain.as_ref().map(|it| TableFile::new(results::PLAIN, it)).transpose()?;
-        let exports = exports::make(&manifest.exports, &tables, plain.as_ref(), progress)?;
+        let score = |tables: &Tables| predict(tables, &loaded.unseen, &Progress::default());
+        let exports = exports::make(&manifest.exports, &tables, &records, score, progress)?;
         let mut warnings = [fit.warnings.clone(), summary::cautions(&validations)].concat();
         warnings.extend(exports.iter().flat_map(|done| done.export.warnings.clone()));
         let inputs = files::real_paths(
@@ -116,17 +120,17 @@ pub fn fit(manifest: &Manifest, progress: &Progress) -> Result<FitResult> {
 }
 
 /// Scores the tables on the records that the fit has not seen.
-fn predict(tables: &Tables, unseen: Vec<Measured>, progress: &Progress) -> Result<Vec<Validation>> {
+fn predict(tables: &Tables, unseen: &[Measured], progress: &Progress) -> Result<Vec<Validation>> {
     progress.stage("Validating", unseen.len() as u64);
-    let score = |record: Measured| {
+    let score = |record: &Measured| {
         ensure_wanted(progress)?;
         let mut conditions = Conditions::default();
         (conditions.soc, conditions.set_point_c) = (record.initial_soc, record.test.ambient_c);
         let scored = validate(tables, &record.name, &record.data, &conditions);
         progress.step();
         let mut validation = scored.with_context(|| format!("cannot validate {}", record.name))?;
-        validation.warnings.splice(0..0, record.warnings);
+        validation.warnings.splice(0..0, record.warnings.iter().cloned());
         Ok(validation)
     };
-    unseen.into_par_iter().map(score).collect::<Vec<_>>().into_iter().collect()
+    unseen.par_iter().map(score).collect::<Vec<_>>().into_iter().collect()
 }

@@ -11,7 +11,6 @@ use cellfit_tables::CellInfo;
 use serde::Serialize;
 
 use super::FitResult;
-use crate::exporting;
 
 /// The content of `summary.json`.
 #[derive(Serialize)]
@@ -62,12 +61,7 @@ impl fmt::Display for FitResult {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         formatter.write_str(&text(&self.fit, &self.validations))?;
         for done in &self.exports {
-            write!(
-                formatter,
-                "\nExported to {}\n{}",
-                done.folder,
-                exporting::losses(&done.export)
-            )?;
+            write!(formatter, "\n{done}")?;
         }
         Ok(())
     }

@@ -31,8 +31,6 @@ pub fn add(
         let tests: Vec<Test> = tests.into_iter().map(test).collect();
         thermal::fit(&fit.tables, &tests).context("cannot fit the thermal test")?
     };
-    for tables in [&mut fit.tables].into_iter().chain(&mut fit.plain) {
-        tables.thermal = Some(found.thermal.clone());
-    }
+    fit.tables.thermal = Some(found.thermal.clone());
     Ok(Some(found))
 }

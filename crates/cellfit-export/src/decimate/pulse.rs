@@ -1,13 +1,11 @@
-//! The pulses by which thinned tables are judged.
+//! The pulses by which decimated tables are judged.
 
-use cellfit_sim::equations::{decay, soc_change};
-use cellfit_sim::{Cell, Model};
-use cellfit_tables::{Bracket, Table, Tables};
+use cellfit_sim::equations::{State, decay, soc_change};
+use cellfit_tables::{Table, Tables};
 
 use crate::Error;
 use crate::grid::{self, ROOM_C};
 use crate::quantity::{self, Quantity};
-use crate::reduce::fold::slope_v;
 
 const LENGTHS_S: [f64; 5] = [0.0, 1.0, 10.0, 100.0, 1000.0];
 /// C-rates that are tried even where no table has a current axis.
@@ -17,10 +15,10 @@ const WIDE_GAP: f64 = 0.5;
 
 /// A current held from rest.
 pub(super) struct Pulse {
-    /// The SOC at its end, the temperature and the current.
+    /// The SOC at which its end reads the tables, the temperature and the current.
     end: [f64; 3],
     length_s: f64,
-    /// The voltage at its end, before any thinning.
+    /// The voltage at its end, before any decimation.
     voltage_v: f64,
 }
 
@@ -54,45 +52,48 @@ pub(super) fn all(tables: &Tables) -> Result<Vec<Pulse>, Error> {
 /// For each node of each table, the most that any pulse's voltage moves for one unit of its value.
 pub(super) fn weights(tables: &Tables, pulses: &[Pulse]) -> Vec<Vec<f64>> {
     let all = quantity::all(tables);
-    // The entropic heat changes no voltage, so no pulse would notice its loss.
-    let unseen = |quantity| if quantity == Quantity::Entropic { f64::MAX } else { 0.0 };
+    // Some tables keep every breakpoint: no pulse would notice the loss of the entropic heat.
+    let unseen = |quantity: Quantity| if quantity.is_fitted() { 0.0 } else { f64::MAX };
     let mut weights: Vec<_> =
         all.iter().map(|&(q, table)| vec![unseen(q); table.values().len()]).collect();
     for pulse in pulses {
         let surface = pulse.surface(tables);
         for (&(quantity, table), weights) in all.iter().zip(&mut weights) {
             let (point, weight) = pulse.sensitivity(tables, quantity, surface);
-            spread(table, point, weight.abs(), weights);
+            raise_around(table, point, weight.abs(), weights);
         }
     }
     weights
 }
 
 /// Raises the weights of the nodes around `point`: to `weight` at the nearest, less at the others.
-fn spread(table: &Table, point: [f64; 3], weight: f64, weights: &mut [f64]) {
-    let axes = table.axes().named().map(|(_, axis)| axis);
-    let [z, t, i] = [0, 1, 2].map(|k| {
-        let Bracket { lower, upper, weight } = Bracket::find(axes[k], point[k]);
-        let shares = [(lower, 1.0 - weight), (upper, weight)].into_iter();
-        shares.filter(|&(_, share)| share > 0.0).map(|(node, share)| (node, (2.0 * share).min(1.0)))
-    });
-    for (a, first) in z {
-        for (b, second) in t.clone() {
-            for (c, third) in i.clone() {
-                let node = &mut weights[(a * axes[1].len().max(1) + b) * axes[2].len().max(1) + c];
-                *node = node.max(weight * first * second * third);
-            }
-        }
+fn raise_around(table: &Table, [z, t, i]: [f64; 3], weight: f64, weights: &mut [f64]) {
+    for (node, share) in table.axes().weights(z, t, i) {
+        weights[node] = weights[node].max(weight * (2.0 * share).min(1.0));
     }
+}
+
+/// A lag at the end of a pulse.
+#[derive(Default)]
+struct Lag {
+    state: f64,
+    /// Its derivatives with respect to the gain and the time constant.
+    per_gain: f64,
+    per_tau: f64,
 }
 
 impl Pulse {
     fn start_soc(&self, tables: &Tables) -> f64 {
-        self.end[0] - soc_change(self.length_s, self.end[2], tables.cell.capacity_ah)
+        let [z, t, i] = self.end;
+        let usable = tables.usable_capacity.as_ref();
+        let soc = usable.map_or(z, |usable| 1.0 - (1.0 - z) * usable.share.at(z, t, i));
+        soc - soc_change(self.length_s, i, tables.cell.capacity_ah)
     }
 
     fn simulate(&self, tables: &Tables) -> f64 {
-        Cell::new(tables, self.start_soc(tables)).step(self.length_s, self.end[2], self.end[1])
+        let [_, temperature_c, current_a] = self.end;
+        let mut state = State::at_rest(tables, self.start_soc(tables));
+        state.step(tables, self.length_s, current_a, temperature_c).voltage_v
     }
 
     /// How far other tables are from the pulse's voltage.
@@ -100,22 +101,21 @@ impl Pulse {
         (self.simulate(tables) - self.voltage_v).abs()
     }
 
-    /// A lag's final state, and its derivatives with respect to the gain and the time constant.
-    fn lag(&self, gain: &Table, tau_s: &Table, [z, t, i]: [f64; 3]) -> [f64; 3] {
+    fn lag(&self, gain: &Table, tau_s: &Table, [z, t, i]: [f64; 3]) -> Lag {
         let (gain, tau_s) = (gain.at(z, t, i), tau_s.at(z, t, i));
         let left = decay(self.length_s, tau_s);
-        [
-            gain * i * (1.0 - left),
-            i * (1.0 - left),
-            -gain * i * left * self.length_s / tau_s.powi(2),
-        ]
+        Lag {
+            state: gain * i * (1.0 - left),
+            per_gain: i * (1.0 - left),
+            per_tau: -gain * i * left * self.length_s / tau_s.powi(2),
+        }
     }
 
     /// The pulse's end with the surface SOC in place of the mean.
     fn surface(&self, tables: &Tables) -> [f64; 3] {
         let modes = tables.surface_soc.iter().flat_map(|surface| &surface.modes);
         let offset: f64 =
-            modes.map(|mode| self.lag(&mode.soc_per_a, &mode.tau_s, self.end)[0]).sum();
+            modes.map(|mode| self.lag(&mode.soc_per_a, &mode.tau_s, self.end).state).sum();
         [self.end[0] + offset, self.end[1], self.end[2]]
     }
 
@@ -133,21 +133,21 @@ impl Pulse {
     ) -> ([f64; 3], f64) {
         let branch = |k: usize| {
             let branch = tables.branches().nth(k);
-            branch.map_or([0.0; 3], |branch| self.lag(&branch.r_ohm, &branch.tau_s, surface))
+            branch.map(|branch| self.lag(&branch.r_ohm, &branch.tau_s, surface)).unwrap_or_default()
         };
         let mode = |k: usize| {
             let mode = tables.surface_soc.as_ref().and_then(|surface| surface.modes.get(k));
-            let lag =
-                mode.map_or([0.0; 3], |mode| self.lag(&mode.soc_per_a, &mode.tau_s, self.end));
-            lag.map(|soc| soc * slope_v(&tables.ocv_v, [surface[0]; 2], surface[1]))
+            mode.map(|mode| self.lag(&mode.soc_per_a, &mode.tau_s, self.end)).unwrap_or_default()
         };
+        let [soc, temperature_c, current_a] = surface;
+        let v_per_soc = || grid::secant(&tables.ocv_v, soc, soc, temperature_c);
         match quantity {
-            Quantity::Ocv | Quantity::Hysteresis | Quantity::Entropic => (surface, 1.0),
-            Quantity::Series => (surface, surface[2]),
-            Quantity::Resistance(k) => (surface, branch(k)[1]),
-            Quantity::TimeConstant(k) => (surface, branch(k)[2]),
-            Quantity::ModeGain(k) => (self.end, mode(k)[1]),
-            Quantity::ModeTimeConstant(k) => (self.end, mode(k)[2]),
+            Quantity::Series => (surface, current_a),
+            Quantity::Resistance(k) => (surface, branch(k).per_gain),
+            Quantity::TimeConstant(k) => (surface, branch(k).per_tau),
+            Quantity::ModeGain(k) => (self.end, mode(k).per_gain * v_per_soc()),
+            Quantity::ModeTimeConstant(k) => (self.end, mode(k).per_tau * v_per_soc()),
+            _ => (surface, 1.0),
         }
     }
 }

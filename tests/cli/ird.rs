@@ -218,3 +218,70 @@ fn an_independently_simulated_aged_cell_is_recovered() {
         numbers(&scratch.json(known.join("ird_answer.json").to_str().unwrap())["aged"]["r_hf_ohm"]);
     assert!(worst_error(&scratch.column("out/distribution.csv", "r_hf_ohm"), &truth) < 0.08);
 }
+
+/// A demo discharge as a tester would export it on the first of `month`, up to its `rows`-th row.
+fn dated(file: &str, month: u32, rows: usize) -> String {
+    let mut text = "Test_Time(s),Current(A),Voltage(V),Temperature (C),Date_Time\n".to_owned();
+    for line in std::fs::read_to_string(demo(file)).unwrap().lines().skip(1).take(rows) {
+        let seconds = line.split_once(',').unwrap().0.parse::<f64>().unwrap() as u32;
+        text += &format!("{line},2021-{month:02}-01 08:{:02}:{:02}\n", seconds / 60, seconds % 60);
+    }
+    text
+}
+
+#[test]
+fn a_life_is_ordered_by_date_and_a_short_discharge_is_not_the_headline() {
+    let (scratch, tables) = (Scratch::new(), demo("tables.json"));
+    scratch.write("a.csv", dated("cycle_2000.csv", 11, 400));
+    scratch.write("b.csv", dated("cycle_1200.csv", 7, 9999));
+    scratch.write("c.csv", dated("cycle_0000.csv", 1, 9999));
+    let (stdout, _) = scratch.ok(&[
+        &"track",
+        &tables,
+        &"a.csv",
+        &"b.csv",
+        &"c.csv",
+        &"-o",
+        &"out",
+        &"--order=date",
+    ]);
+    assert!(stdout.contains("b.csv delivered") && stdout.contains("1 cut short"), "{stdout}");
+    let (summary, csv) = (scratch.json("out/summary.json"), scratch.read("out/track.csv"));
+    assert!(summary["reference"] == "c.csv" && summary["latest"] == "b.csv");
+    assert_eq!(summary["discharges"][2]["marks"][0], "cut_short");
+    assert!(csv.lines().nth(2).unwrap().contains("2021-07-01"), "{csv}");
+    let column = |name: &str| scratch.column("out/track.csv", name);
+    let (given_ah, health) = (column("delivered_ah"), column("state_of_health"));
+    assert!((health[1] - given_ah[1] / given_ah[0]).abs() < 1e-6);
+    assert!((column("throughput_ah")[2] - given_ah[0] - given_ah[1]).abs() < 1e-3);
+    assert!(column("table_model_rms_mv").iter().all(|&mv| mv < 3.0));
+    assert!(scratch.read("out/report.html").contains("Time since the first discharge"));
+
+    let (_, stderr) =
+        scratch.ok(&[&"track", &tables, &"b.csv", &"c.csv", &"-o", &"given", &"--no-tables"]);
+    assert!(stderr.contains("c.csv is older than b.csv"), "{stderr}");
+    let undated = demo("cycle_0000.csv");
+    let stderr = scratch.fails(&[&"track", &tables, &undated, &"-o", &"none", &"--order=date"]);
+    assert!(stderr.contains("has no date"), "{stderr}");
+}
+
+#[test]
+#[cfg_attr(not(shared_data), ignore = "needs ../shared")]
+fn a_measured_cell_has_aged_and_its_two_new_discharges_are_alike() {
+    let folder = shared("data/cells/panasonic-18650pf/25degC");
+    let files = std::fs::read_dir(folder).unwrap().flat_map(|test| test.unwrap().path().read_dir());
+    let mut files: Vec<PathBuf> = files.flatten().map(|file| file.unwrap().path()).collect();
+    files.retain(|path| {
+        ["Dis1C_1.mat", "Dis1C_2.mat"].iter().any(|end| path.to_string_lossy().ends_with(end))
+    });
+    files.sort_by_key(|path| path.file_name().map(ToOwned::to_owned));
+    let [a, b, c, d] = &files[..] else { panic!("{files:?}") };
+    let (scratch, tables) = (Scratch::new(), repository("fits/panasonic-18650pf/tables.json"));
+    scratch.ok(&[&"track", &tables, a, b, c, d, &"-o", &"life", &"--no-tables"]);
+    let change = &scratch.json("life/summary.json")["changes"]["r_equivalent_ohm"];
+    assert!(change["difference"]["low"].as_f64().unwrap() > 0.0, "{change}");
+    scratch.ok(&[&"track", &tables, a, b, &"-o", &"new", &"--no-tables"]);
+    let changes = &scratch.json("new/summary.json")["changes"];
+    let alike = |change: &serde_json::Value| change["exceeds_uncertainty"] == false;
+    assert!(changes.as_object().unwrap().values().all(alike), "{changes}");
+}

@@ -6,24 +6,35 @@
 //! cannot tell a changed OCV from a changed resistance; as a resistance, the change fades with the
 //! current and leaves the rest voltages as they were measured.
 
+use std::cell::RefCell;
+
 use cellfit_lab::median;
 use cellfit_sim::ModelKind;
 use cellfit_sim::multibunch::hf_ohm;
-use cellfit_tables::{Axes, Ird, Table, Tables};
+use cellfit_tables::{Axes, Bracket, Ird, Table, Tables};
+use nalgebra::{DMatrix, DVector};
 
+use super::points::Point;
 use super::profile::{self, Located};
 use super::{Discharge, Error, Fit};
 use crate::characterize::rounded;
+use crate::solver::{self, Dense, Options, Residuals};
 
 /// About so many nodes carry a factor.
 const NODES: usize = 32;
 /// A factor stays within these multiples of where it starts.
 const LEAST_FACTOR: f64 = 0.2;
 const MOST_FACTOR: f64 = 50.0;
-const MOST_ROUNDS: usize = 8;
-/// Rounds end when one leaves more than this share of the mean square error, or it is this low.
-const STALLED: f64 = 0.9;
-const CLOSE_ENOUGH_V: f64 = 3e-4;
+const MOST_ITERATIONS: u64 = 15;
+/// The search ends when a step gains less than this share of the cost.
+const TOLERANCE: f64 = 0.05;
+/// A step by a factor of e between neighbouring nodes costs as much as this RMS error.
+const SMOOTHING_V: f64 = 1e-4;
+/// A point's voltage is taken to depend on the factor at so many nodes: the two around it, and
+/// those that the discharge passed just before.
+const REACH: usize = 4;
+/// A factor that is to cancel another has a node wherever that has grown by this ratio.
+const FINE_RATIO: f64 = 1.15;
 const DIGITS: i32 = 7;
 
 impl Fit {
@@ -37,11 +48,12 @@ impl Fit {
         for table in [&mut tables.r_s_ohm, &mut tables.surface.r_ohm] {
             *table = times(&self.domain.corrected(table, &self.beta)?, &factor)?;
         }
-        if self.diffusion_scale != 1.0 {
-            let branches = tables.diffusion.iter_mut().map(|branch| &mut branch.r_ohm);
-            let modes = tables.surface_soc.iter_mut().flat_map(|surface| &mut surface.modes);
-            for table in branches.chain(modes.map(|mode| &mut mode.soc_per_a)) {
-                *table = table.map(|value| rounded(self.diffusion_scale * value, DIGITS));
+        let branches = tables.diffusion.iter_mut().map(|branch| &mut branch.r_ohm);
+        let modes = tables.surface_soc.iter_mut().flat_map(|surface| &mut surface.modes);
+        let gains = modes.map(|mode| (&mut mode.soc_per_a, &self.diffusion_scale));
+        for (table, &scale) in branches.zip(&self.branch_scales).chain(gains) {
+            if scale != 1.0 {
+                *table = table.map(|value| rounded(scale * value, DIGITS));
             }
         }
         tables.cell.capacity_ah = self.metrics.capacity_ah.value;
@@ -62,6 +74,22 @@ fn times(table: &Table, factor: &Table) -> Result<Table, Error> {
     Ok(Table::from_fn(axes, product)?)
 }
 
+/// The `soc_factor` with which β varies by `wanted`, although R_HF carries the factor `present`.
+fn in_place_of(wanted: &Table, present: &Table) -> Result<Table, Error> {
+    let (nodes, values) = (&present.axes().soc, present.values());
+    let mut soc = nodes.clone();
+    for (z, f) in nodes.windows(2).zip(values.windows(2)) {
+        let pieces = ((f[1] / f[0]).ln().abs() / FINE_RATIO.ln()).ceil();
+        let between = (1..pieces as u32).map(|k| f[0] * (f[1] / f[0]).powf(f64::from(k) / pieces));
+        soc.extend(
+            between.map(|at| rounded(z[0] + (z[1] - z[0]) * (at - f[0]) / (f[1] - f[0]), DIGITS)),
+        );
+    }
+    let at = |table: &Table, soc: f64| table.at(soc, 25.0, 0.0);
+    let value = |z, _, _| rounded(at(wanted, z) * at(present, 0.5) / at(present, z), DIGITS);
+    Ok(Table::from_fn(Axes { soc: Axes::merged(&soc), ..Axes::default() }, value)?)
+}
+
 /// The discharges that a table file has to follow.
 pub(super) struct Targets<'a> {
     pub(super) discharges: &'a [Discharge],
@@ -79,7 +107,7 @@ impl Targets<'_> {
         follows_soc: bool,
     ) -> Result<(), Error> {
         let nodes = profile::nodes(self.located, NODES);
-        let mut tables = fit.tables(base)?;
+        let tables = fit.tables(base)?;
         let (r_s_ohm, r_surf_ohm) = (tables.r_s_ohm.clone(), tables.surface.r_ohm.clone());
         let set_fast = |tables: &mut Tables, factor: &Table| -> Result<(), Error> {
             tables.r_s_ohm = times(&r_s_ohm, factor)?;
@@ -89,23 +117,24 @@ impl Targets<'_> {
         let typical_ohm = fit.r_hf_ohm[fit.r_hf_ohm.len() / 2].value / fit.r_hf_ohm.len() as f64;
         let table_ohm = hf_ohm(&tables, 25.0, -tables.cell.nominal_capacity_ah);
         let level = if table_ohm > 0.0 { typical_ohm / table_ohm } else { 1.0 };
-        let start = profile::table(&nodes, vec![level; nodes.len()])?;
-        let whole = self.adjust(&start, |factor| {
-            set_fast(&mut tables, factor)?;
+        let tables = RefCell::new(tables);
+        let whole = self.adjust(&nodes, |factor| {
+            let mut tables = tables.borrow_mut();
+            set_fast(&mut tables, &factor.map(|factor| level * factor))?;
             self.errors_v(&tables, ModelKind::Tables)
         })?;
+        let whole = whole.map(|factor| level * factor);
         let socs = self.located.iter().flat_map(|located| &located.socs);
         fit.table_scale = median(socs.map(|&soc| whole.at(soc, 25.0, 0.0))).unwrap_or(level);
         fit.table_factor = whole.map(|factor| factor / fit.table_scale);
         if follows_soc {
-            set_fast(&mut tables, &whole)?;
-            // The start undoes what the table model's factor does to β.
-            let start = whole.map(|factor| whole.at(0.5, 25.0, 0.0) / factor);
-            let bunched = self.adjust(&start, |factor| {
-                tables.ird.iter_mut().for_each(|ird| ird.soc_factor = Some(factor.clone()));
+            set_fast(&mut tables.borrow_mut(), &whole)?;
+            let bunched = self.adjust(&nodes, |factor| {
+                let (mut tables, own) = (tables.borrow_mut(), in_place_of(factor, &whole)?);
+                tables.ird.iter_mut().for_each(|ird| ird.soc_factor = Some(own.clone()));
                 self.errors_v(&tables, ModelKind::Multibunch)
             })?;
-            fit.soc_factor = Some(bunched.map(|factor| rounded(factor, DIGITS)));
+            fit.soc_factor = Some(in_place_of(&bunched, &whole)?);
         }
         Ok(())
     }
@@ -124,53 +153,69 @@ impl Targets<'_> {
         Ok(errors_v)
     }
 
-    fn mean_square(&self, errors_v: &[f64]) -> f64 {
-        let points = self.located.iter().flat_map(|located| &located.points);
-        points.zip(errors_v).map(|(point, error_v)| point.share * error_v * error_v).sum()
-    }
-
-    /// The factor over SOC for which `run` gives the least errors. A point's voltage depends mostly
-    /// on the factor at its own SOC, so raising all nodes at once gives every derivative.
+    /// The factor over SOC, starting from 1, for which `run` gives the least errors.
     fn adjust(
         &self,
-        start: &Table,
-        mut run: impl FnMut(&Table) -> Result<Vec<f64>, Error>,
+        nodes: &[f64],
+        run: impl Fn(&Table) -> Result<Vec<f64>, Error>,
     ) -> Result<Table, Error> {
+        let points = self.located.iter().flat_map(|own| own.points.iter().zip(&own.socs));
+        let row = |(point, &soc): (&Point, &f64)| Row {
+            weight: point.share.sqrt(),
+            node: Bracket::find(nodes, soc).lower,
+        };
+        let problem = Following { nodes, rows: points.map(row).collect(), run };
+        let options =
+            Options { iterations: MOST_ITERATIONS, tolerance: TOLERANCE, ..Options::default() };
+        let (start, bounds) =
+            (vec![1.0; nodes.len()], vec![[LEAST_FACTOR, MOST_FACTOR]; nodes.len()]);
+        profile::table(nodes, solver::minimize(&Dense(&problem), &start, &bounds, &options).x)
+    }
+}
+
+/// One point's place in the search for a factor over SOC.
+struct Row {
+    weight: f64,
+    /// The node at or below its SOC.
+    node: usize,
+}
+
+/// That search: the weighted errors, then a residual for each step between nodes.
+struct Following<'a, F> {
+    nodes: &'a [f64],
+    rows: Vec<Row>,
+    run: F,
+}
+
+impl<F: Fn(&Table) -> Result<Vec<f64>, Error>> Residuals for Following<'_, F> {
+    fn residuals(&self, x: &[f64]) -> DVector<f64> {
+        let errors_v = profile::table(self.nodes, x.into()).and_then(|factor| (self.run)(&factor));
+        let errors_v = errors_v.unwrap_or_else(|_| vec![f64::NAN; self.rows.len()]);
+        let weighted = self.rows.iter().zip(errors_v).map(|(row, error_v)| row.weight * error_v);
+        let steps = x.windows(2).map(|pair| SMOOTHING_V * (pair[1] / pair[0]).ln());
+        DVector::from_vec(weighted.chain(steps).collect())
+    }
+
+    /// Nodes that lie [`REACH`] apart act on different points, so one run raises them all.
+    fn jacobian(&self, x: &[f64]) -> (DVector<f64>, DMatrix<f64>) {
         const RAISE: f64 = 0.01;
-        let nodes = &start.axes().soc;
-        let (mut factor, mut errors_v) = (start.clone(), run(start)?);
-        for _ in 0..MOST_ROUNDS {
-            let before = self.mean_square(&errors_v);
-            if before < CLOSE_ENOUGH_V.powi(2) {
-                break;
-            }
-            let raised_v = run(&factor.map(|value| (1.0 + RAISE) * value))?;
-            let slopes_v: Vec<f64> = raised_v
-                .iter()
-                .zip(&errors_v)
-                .map(|(raised, now)| (raised - now) / RAISE)
-                .collect();
-            let Some(changes) = profile::cancelling(nodes, self.located, &slopes_v, &errors_v)
-            else {
-                break;
-            };
-            for stride in [1.0, 0.4, 0.1] {
-                let moved = |k: usize| {
-                    let (now, first) = (factor.values()[k], start.values()[k]);
-                    let asked = now * (1.0 + stride * changes[k]);
-                    asked.clamp(LEAST_FACTOR * first, MOST_FACTOR * first)
-                };
-                let tried = profile::table(nodes, (0..nodes.len()).map(moved).collect())?;
-                let tried_v = run(&tried)?;
-                if self.mean_square(&tried_v) < before {
-                    (factor, errors_v) = (tried, tried_v);
-                    break;
+        let residuals = self.residuals(x);
+        let mut jacobian = DMatrix::zeros(residuals.len(), x.len());
+        for first in 0..REACH.min(x.len()) {
+            let mut raised = x.to_vec();
+            raised[first..].iter_mut().step_by(REACH).for_each(|factor| *factor *= 1.0 + RAISE);
+            let then = self.residuals(&raised);
+            for (k, row) in self.rows.iter().enumerate() {
+                let mut within = row.node..x.len().min(row.node + REACH);
+                if let Some(node) = within.find(|node| node % REACH == first) {
+                    jacobian[(k, node)] = (then[k] - residuals[k]) / (RAISE * x[node]);
                 }
             }
-            if self.mean_square(&errors_v) > STALLED * before {
-                break;
-            }
         }
-        Ok(factor)
+        for upper in 1..x.len() {
+            jacobian[(self.rows.len() + upper - 1, upper)] = SMOOTHING_V / x[upper];
+            jacobian[(self.rows.len() + upper - 1, upper - 1)] = -SMOOTHING_V / x[upper - 1];
+        }
+        (residuals, jacobian)
     }
 }

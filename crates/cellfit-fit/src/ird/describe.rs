@@ -7,11 +7,11 @@
 //! [`Baseline`] the misfit of the reference discharge is added to the model, as a resistance over
 //! SOC. Then only what has changed since is left to explain, by the values and by their intervals.
 
-use cellfit_sim::multibunch::hf_ohm;
 use cellfit_tables::{Table, Tables};
 
+use super::diffusion::table_ohm;
 use super::objective::{DIFFUSION, Extension};
-use super::outcome::{Candidate, typical_factor};
+use super::outcome::Candidate;
 use super::penalty::Tie;
 use super::search::{Found, search};
 use super::{Description, Discharge, Error, Fit, Method, Settings, profile};
@@ -21,8 +21,10 @@ use crate::Progress;
 const MISFIT_NODES: usize = 64;
 /// A width shows if it cuts the cost to this share.
 const WIDTH_GAIN: f64 = 0.5;
-/// Free bunches are tried if the Weibull fit knows a typical bunch within this factor.
-const PROMISING_FACTOR: f64 = 1.1;
+/// Free bunches must leave no more than this RMS error, or they are fitting what the model lacks.
+const FREE_ERROR_V: f64 = 0.002;
+/// In a track they are tried only where the Weibull fit leaves no more than this.
+const PROMISING_ERROR_V: f64 = 0.005;
 /// Free bunches are kept unless their mean square error is this much above the simpler fit's.
 const FREE_TOLERANCE: f64 = 1.2;
 /// Tables are read at 50 % SOC, as in the paper, if that cuts the mean square error to this share.
@@ -60,8 +62,7 @@ enum Reading {
 
 impl Baseline {
     pub(super) fn of_tables(tables: &Tables) -> Self {
-        let one_c_a = tables.cell.nominal_capacity_ah;
-        let joint_ohm = hf_ohm(tables, 25.0, -one_c_a).max(1e-3 / one_c_a);
+        let joint_ohm = table_ohm(tables);
         let balance = -joint_ohm.ln();
         Self { reference: None, misfit_ohm: None, balance, joint_ohm, misfit_mv: 0.0 }
     }
@@ -136,7 +137,8 @@ impl<'a> Choice<'a> {
         };
         let extension = Extension {
             follows_soc: reading == Reading::CellSoc,
-            favours_opening: kind != Description::Free,
+            simplified: kind != Description::Free,
+            has_reference: self.baseline.reference.is_some(),
             misfit_ohm: self.baseline.misfit_ohm.as_ref(),
             tie: Tie { balance: self.baseline.balance, width },
         };
@@ -183,12 +185,17 @@ impl<'a> Choice<'a> {
             Some(weibull) if had_width || shows_width(&weibull, &uniform) => weibull,
             rejected => uniform.spread_over(self.settings.bunches, rejected.as_ref()),
         };
-        let promising = simpler.fit.description == Description::Weibull
-            && typical_factor(&simpler.fit.r_hf_ohm) <= PROMISING_FACTOR;
-        let worth_trying = before.is_none_or(|before| promising && before != Description::Free);
+        let promising =
+            |before| before != Description::Free && self.error_v(&simpler) <= PROMISING_ERROR_V;
+        let worth_trying =
+            simpler.fit.description == Description::Weibull && before.is_none_or(promising);
         let free = worth_trying.then(|| self.free(width)).flatten();
         let free = free.filter(|free| free.mean_square <= FREE_TOLERANCE * simpler.mean_square);
         Ok(free.unwrap_or(simpler))
+    }
+
+    fn error_v(&self, candidate: &Candidate) -> f64 {
+        (candidate.mean_square / self.discharges.len() as f64).sqrt()
     }
 
     /// The free bunches, if they are determined.
@@ -197,7 +204,8 @@ impl<'a> Choice<'a> {
         let open = self.baseline.reference.is_none() && varies_with_soc(self.tables);
         let paper = open.then(|| self.richer(Description::Free, Reading::MidSoc, width)).flatten();
         let paper = paper.filter(|paper| paper.mean_square < PAPER_GAIN * own.mean_square);
-        Some(paper.unwrap_or(own)).filter(|free| free.fit.determined)
+        let carried = |free: &Candidate| free.fit.determined && self.error_v(free) <= FREE_ERROR_V;
+        Some(paper.unwrap_or(own)).filter(carried)
     }
 }
 

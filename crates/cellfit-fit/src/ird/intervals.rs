@@ -38,7 +38,12 @@ impl Uncertainty {
         let (jacobian, unknowns) = (&results * jacobian, results.nrows());
         let mut data = jacobian.clone().insert_row(unknowns, 0.0);
         data.row_mut(unknowns).copy_from_slice(&residuals);
-        let noise = Noise::estimate(&points, &data)?;
+        let extension = found.search.context.extension;
+        let noise = match extension.is_some_and(|beyond| beyond.has_reference && beyond.simplified)
+        {
+            true => Noise::against_reference(&points, &residuals),
+            false => Noise::estimate(&points, &data)?,
+        };
 
         let mut weighted = jacobian.clone();
         for (mut column, point) in weighted.column_iter_mut().zip(&points) {

@@ -1,6 +1,5 @@
 //! The numbers that sum a distribution up (Juston 2020, §5.4), and how they change between fits.
 
-use cellfit_tables::{Table, Tables};
 use serde::Serialize;
 use statrs::statistics::{Data, OrderStatistics};
 
@@ -115,13 +114,10 @@ pub struct Metrics {
     pub outliers: Outliers,
 }
 
-/// The tables' [`Metrics::r_diffusion_ohm`].
-pub(super) fn diffusion_ohm(tables: &Tables) -> f64 {
-    let at = |table: &Table, soc| table.at(soc, 25.0, -tables.cell.nominal_capacity_ah);
-    let slope_v = (at(&tables.ocv_v, 0.7) - at(&tables.ocv_v, 0.3)).max(0.0) / 0.4;
-    let modes = tables.surface_soc.iter().flat_map(|surface| &surface.modes);
-    let branches = tables.diffusion.iter().map(|branch| at(&branch.r_ohm, 0.5));
-    branches.chain(modes.map(|mode| slope_v * at(&mode.soc_per_a, 0.5))).fold(0.0, |a, b| a + b)
+/// The slow resistance, and the part of it that ages with the bunches.
+pub(super) struct Slow {
+    pub(super) ohm: f64,
+    pub(super) quick_ohm: f64,
 }
 
 /// Each bunch's resistance in ascending order, from the ascending conductances.
@@ -141,7 +137,7 @@ pub(super) fn resistances(conductance_s: &[f64], uncertainty: &Uncertainty) -> V
 impl Metrics {
     pub(super) fn new(
         capacity_ah: f64,
-        r_diffusion_ohm: f64,
+        slow: Slow,
         bunches: &[Estimate],
         uncertainty: &Uncertainty,
     ) -> Self {
@@ -161,16 +157,16 @@ impl Metrics {
             true => width(&|_, r| r * (r - mean) / (count * std)),
             false => 0.5 * width(&|i, r| r * ends(i)),
         };
+        let quick = slow.quick_ohm / slow.ohm.max(f64::MIN_POSITIVE);
+        let by_quick = ohms().enumerate().map(|(i, r)| (last - i, -quick * equivalent / r));
+        let by_slow = by_quick.chain([(last + 1 + DIFFUSION, 1.0 - quick)]);
         let ratio = Estimate::relative(highest / lowest, width(&|i, _| ends(i)));
         Self {
             capacity_ah: Estimate::relative(
                 capacity_ah,
                 uncertainty.half_width([(last + 1 + CAPACITY, 1.0)]),
             ),
-            r_diffusion_ohm: Estimate::relative(
-                r_diffusion_ohm,
-                uncertainty.half_width([(last + 1 + DIFFUSION, 1.0)]),
-            ),
+            r_diffusion_ohm: Estimate::relative(slow.ohm, uncertainty.half_width(by_slow)),
             r_equivalent_ohm: Estimate::relative(equivalent, width(&|_, r| equivalent / r)),
             r_mean_ohm: Estimate::relative(mean, width(&|_, r| r / (count * mean))),
             r_std_ohm: Estimate::absolute(std, std_width, 0.0),

@@ -20,6 +20,7 @@ mod aged_tables;
 mod beta;
 mod comparison;
 mod describe;
+mod diffusion;
 mod discharge;
 mod findings;
 mod intervals;

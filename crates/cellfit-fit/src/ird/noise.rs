@@ -22,6 +22,13 @@ const PLAUSIBLE: f64 = 2.7;
 /// About the share of a discharge over which one bunch shows; a longer drift harms no more.
 const BUNCH_SPAN: f64 = 0.1;
 
+/// The parts of a discharge over which the residuals' slow part is taken.
+pub(super) const BATCHES: usize = 16;
+/// ℓ against a reference,
+const REFERENCE_LENGTH: f64 = 0.15;
+/// where the drift's variance is this many times what the fit has left of it.
+const ABSORBED: f64 = 3.0;
+
 /// One point under load.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Observation {
@@ -61,6 +68,24 @@ impl Noise {
         let strongest =
             plausible.map(|(_, noise)| noise).max_by(|a, b| power(a).total_cmp(&power(b)));
         Some(strongest?.at_least(points, data))
+    }
+
+    /// The noise against a reference discharge. The likelihood cannot rule out a drift so long
+    /// that it is an offset, but there an offset is the very change that is measured. So the drift
+    /// has a set length, and the size of the residuals' means over short batches.
+    pub(super) fn against_reference(points: &[Observation], residuals: &[f64]) -> Self {
+        let total: f64 = points.iter().map(|point| point.weight).sum();
+        let (mut batches, mut place, mut square) = ([(0.0, 0.0); BATCHES], 0.0, 0.0);
+        for (point, residual) in points.iter().zip(residuals) {
+            let (share, batch) = (point.weight / total, (place * BATCHES as f64) as usize);
+            let (weight, sum) = &mut batches[batch.min(BATCHES - 1)];
+            (*weight, *sum) = (*weight + share, *sum + share * residual);
+            (place, square) = (place + share, square + share * residual * residual);
+        }
+        let filled = batches.iter().filter(|(weight, _)| *weight > 0.0);
+        let slow: f64 = filled.map(|(weight, sum)| sum * sum / weight).sum();
+        let variance = f64::max(square, 1e-20);
+        Self { variance, drift: ABSORBED * slow / variance, length: REFERENCE_LENGTH }
     }
 
     /// The same noise, raised if need be to the size of the residuals themselves.

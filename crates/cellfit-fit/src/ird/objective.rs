@@ -8,6 +8,8 @@ use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
 use super::beta::Domain;
+use super::diffusion::{self, quick_branches, table_ohm};
+use super::noise::BATCHES;
 use super::penalty::{Penalty, Tie};
 use super::points::Point;
 use super::shape::Shape;
@@ -20,8 +22,6 @@ pub(super) const BETA: usize = 1;
 pub(super) const DIFFUSION: usize = 3;
 pub(super) const SERIES: usize = 4;
 
-/// The parts of a discharge over which [`Record::unit_cost`] takes the residuals' means.
-const BATCHES: usize = 16;
 /// The step of a difference quotient, in a logarithm.
 const NUDGE: f64 = 1e-6;
 
@@ -30,8 +30,11 @@ const NUDGE: f64 = 1e-6;
 pub(super) struct Extension<'a> {
     /// Whether the tables are read at the cell's SOC.
     pub(super) follows_soc: bool,
-    /// Whether the opening of a discharge weighs more than its end.
-    pub(super) favours_opening: bool,
+    /// Whether the description is less than free bunches. The opening of a discharge then weighs
+    /// more than its end, and the quick diffusion branches age with the bunches.
+    pub(super) simplified: bool,
+    /// Whether the discharges are measured against a reference.
+    pub(super) has_reference: bool,
     /// A resistance over SOC that is added to the model.
     pub(super) misfit_ohm: Option<&'a Table>,
     pub(super) tie: Tie,
@@ -43,6 +46,22 @@ pub(super) struct Context<'a> {
     pub(super) tables: &'a Tables,
     pub(super) domain: Domain,
     pub(super) extension: Option<Extension<'a>>,
+}
+
+impl Context<'_> {
+    /// Whether some diffusion branches age with the bunches.
+    pub(super) fn ties_quick_branches(&self) -> bool {
+        self.extension.is_some_and(|beyond| beyond.simplified)
+            && quick_branches(self.tables).any(|quick| quick)
+    }
+
+    /// The cell whose bunches together conduct `total_s`, with these other unknowns.
+    pub(super) fn health(&self, total_s: f64, others: &[f64]) -> Health {
+        let slow = others[DIFFUSION].exp();
+        let fast = || (total_s * table_ohm(self.tables)).recip();
+        let quick = if self.ties_quick_branches() { fast() } else { slow };
+        diffusion::health(self.tables, others[CAPACITY].exp(), quick, slow)
+    }
 }
 
 /// One discharge, ready to be simulated.
@@ -75,25 +94,24 @@ impl<'a> Record<'a> {
         Self { context, points, replay }
     }
 
-    fn read_again(&self, others: &[f64], series_ohm: f64, follows_soc: bool) -> Replay {
+    fn read_again(&self, health: Health, series_ohm: f64) -> Replay {
         let Context { tables, domain, .. } = &self.context;
-        let mut health = Health::new(others[CAPACITY].exp());
-        (health.diffusion_scale, health.follows_soc) = (others[DIFFUSION].exp(), follows_soc);
         let samples = at_cell(&self.points, series_ohm);
         self.replay.with_health(tables, health, samples, |i, t| domain.terms(i, t))
     }
 
     /// Beyond the paper, what is read from the tables depends on the unknowns.
-    fn replay(&self, others: &[f64], series_ohm: f64) -> Cow<'_, Replay> {
-        match self.context.extension {
-            Some(beyond) => Cow::Owned(self.read_again(others, series_ohm, beyond.follows_soc)),
-            None => Cow::Borrowed(&self.replay),
-        }
+    fn replay(&self, total_s: f64, others: &[f64], series_ohm: f64) -> Cow<'_, Replay> {
+        let Some(beyond) = self.context.extension else { return Cow::Borrowed(&self.replay) };
+        let mut health = self.context.health(total_s, others);
+        health.follows_soc = beyond.follows_soc;
+        Cow::Owned(self.read_again(health, series_ohm))
     }
 
     /// Where the table model reads its tables at each point.
-    pub(super) fn surface_socs(&self, others: &[f64], series_ohm: f64) -> Vec<f64> {
-        self.read_again(others, series_ohm, true).surface_socs().collect()
+    pub(super) fn surface_socs(&self, mut health: Health, series_ohm: f64) -> Vec<f64> {
+        health.follows_soc = true;
+        self.read_again(health, series_ohm).surface_socs().collect()
     }
 
     /// The model's voltage minus the measured one, at each point.
@@ -103,9 +121,14 @@ impl<'a> Record<'a> {
         others: &[f64],
         series_ohm: f64,
     ) -> Vec<f64> {
-        let (replay, mut voltages_v) = (self.replay(others, series_ohm), Vec::new());
-        replay.voltages(&trial(conductance_s, others), |voltage_v| voltages_v.push(voltage_v));
-        self.less_measured(voltages_v, &replay, series_ohm)
+        let replay = self.replay(conductance_s.iter().sum(), others, series_ohm);
+        self.residuals_of(&replay, &trial(conductance_s, others), series_ohm)
+    }
+
+    fn residuals_of(&self, replay: &Replay, trial: &Trial<'_>, series_ohm: f64) -> Vec<f64> {
+        let mut voltages_v = Vec::with_capacity(self.points.len());
+        replay.voltages(trial, |voltage_v| voltages_v.push(voltage_v));
+        self.less_measured(voltages_v, replay, series_ohm)
     }
 
     /// The residuals, and a column for each with its derivatives by the conductances and the other
@@ -117,7 +140,8 @@ impl<'a> Record<'a> {
         series_ohm: f64,
     ) -> (Vec<f64>, DMatrix<f64>) {
         let (bunches, width) = (conductance_s.len(), self.points.len());
-        let (height, replay) = (bunches + SERIES + 1, self.replay(others, series_ohm));
+        let (height, total_s) = (bunches + SERIES + 1, conductance_s.iter().sum::<f64>());
+        let replay = self.replay(total_s, others, series_ohm);
         let (mut voltages_v, mut entries) = (Vec::new(), Vec::with_capacity(height * width));
         replay.sensitivities(&trial(conductance_s, others), |voltage_v, derivatives| {
             entries.extend_from_slice(derivatives);
@@ -134,6 +158,14 @@ impl<'a> Record<'a> {
             moved[unknown] += NUDGE;
             for (k, then) in self.residuals(conductance_s, &moved, series_ohm).iter().enumerate() {
                 jacobian[(bunches + unknown, k)] = (then - residuals[k]) / NUDGE;
+            }
+        }
+        if self.context.ties_quick_branches() {
+            let replay = self.replay((1.0 + NUDGE) * total_s, others, series_ohm);
+            let nudged = self.residuals_of(&replay, &trial(conductance_s, others), series_ohm);
+            for (k, then) in nudged.iter().enumerate() {
+                let slope = (then - residuals[k]) / (NUDGE * total_s);
+                (0..bunches).for_each(|i| jacobian[(i, k)] += slope);
             }
         }
         (residuals, jacobian)

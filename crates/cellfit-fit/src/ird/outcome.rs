@@ -1,15 +1,16 @@
 //! What a fit found, and how far to trust it.
 
 use cellfit_lab::median;
-use cellfit_sim::multibunch::hf_ohm;
+use cellfit_sim::multibunch::{Health, hf_ohm};
 use cellfit_tables::{Table, Tables};
 use serde::Serialize;
 
 use super::aged_tables::Targets;
 use super::beta::{Domain, alike};
+use super::diffusion::{self, diffusion_ohm};
 use super::intervals::Uncertainty;
-use super::metrics::{diffusion_ohm, resistances};
-use super::objective::{BETA, CAPACITY, DIFFUSION, SERIES};
+use super::metrics::{Slow, resistances};
+use super::objective::{BETA, CAPACITY, SERIES};
 use super::profile::Located;
 use super::search::{Found, least_capacity_ah};
 use super::shape::Shape;
@@ -71,7 +72,7 @@ pub struct Fit {
     pub weibull: Option<Weibull>,
     /// What was fitted of β.
     pub beta: BetaCorrection,
-    /// The factor on the diffusion resistances and the gains of the surface SOC.
+    /// The factor on the slow diffusion branches and the gains of the surface SOC.
     pub diffusion_scale: f64,
     /// The median over SOC of the factor on R_s and R_surf with which the table model follows
     /// the discharges best.
@@ -89,6 +90,9 @@ pub struct Fit {
     pub(super) table_factor: Table,
     #[serde(skip)]
     pub(super) soc_factor: Option<Table>,
+    /// The factor on each diffusion branch.
+    #[serde(skip)]
+    pub(super) branch_scales: Vec<f64>,
 }
 
 /// A fit with its intervals, before it has a table file.
@@ -116,16 +120,17 @@ impl Candidate {
         let Found { search, best } = found;
         let conductance_s = best.shape.conductances(search.settings.bunches, &best.unknowns);
         let uncertainty = Uncertainty::new(found, &conductance_s).ok_or(Error::NotFinite)?;
+        let health = search.context.health(conductance_s.iter().sum(), &best.others);
         let (mut located, mut residuals_v, mut series_ohm) = (Vec::new(), Vec::new(), Vec::new());
         for (k, record) in search.records.iter().enumerate() {
             let ohm = other(found, &uncertainty, SERIES + k);
-            let socs = record.surface_socs(&best.others, ohm.value);
+            let socs = record.surface_socs(health.clone(), ohm.value);
             located.push(Located { points: record.points.clone(), socs });
             residuals_v.push(record.residuals(&conductance_s, &best.others, ohm.value));
             series_ohm.push(ohm);
         }
         Ok(Self {
-            fit: Fit::new(found, &conductance_s, &uncertainty),
+            fit: Fit::new(found, &conductance_s, health, &uncertainty),
             follows_soc: search.context.extension.is_some_and(|beyond| beyond.follows_soc),
             cost: best.errors.mean_square,
             mean_square: located.iter().zip(&residuals_v).map(|(l, r)| mean_square(l, r)).sum(),
@@ -180,7 +185,12 @@ fn other(Found { search, best }: &Found<'_>, uncertainty: &Uncertainty, k: usize
 }
 
 impl Fit {
-    fn new(found: &Found<'_>, conductance_s: &[f64], uncertainty: &Uncertainty) -> Self {
+    fn new(
+        found: &Found<'_>,
+        conductance_s: &[f64],
+        health: Health,
+        uncertainty: &Uncertainty,
+    ) -> Self {
         let Found { search, best } = found;
         let (settings, x) = (&search.settings, &best.unknowns);
         let description = match (settings.method, best.shape) {
@@ -195,14 +205,17 @@ impl Fit {
             (search.bounds[k][0] < search.bounds[k][1]).then(|| other(found, uncertainty, k))
         };
         let fitted_ah = best.others[CAPACITY].exp().max(least_capacity_ah(search.discharges));
-        let diffusion_scale = best.others[DIFFUSION].exp();
-        let slow_ohm = diffusion_scale * diffusion_ohm(search.context.tables);
+        let tables = search.context.tables;
+        let own_ohm =
+            diffusion_ohm(tables, &diffusion::health(tables, fitted_ah, 0.0, health.mode_scale));
+        let ohm = diffusion_ohm(tables, &health);
+        let quick_ohm = if search.context.ties_quick_branches() { ohm - own_ohm } else { 0.0 };
         let capacity_ah = settings.capacity_ah.unwrap_or(fitted_ah);
         let mut fit = Self {
             method: settings.method,
             description,
             determined: !simplified && typical_factor(&r_hf_ohm) <= DETERMINED_FACTOR,
-            metrics: Metrics::new(capacity_ah, slow_ohm, &r_hf_ohm, uncertainty),
+            metrics: Metrics::new(capacity_ah, Slow { ohm, quick_ohm }, &r_hf_ohm, uncertainty),
             r_hf_ohm,
             weibull: (best.shape == Shape::Weibull).then(|| Weibull {
                 location_ohm: x[0],
@@ -213,7 +226,7 @@ impl Fit {
                 current_exponent: if_fitted(BETA),
                 activation_energy_kj_per_mol: if_fitted(BETA + 1),
             },
-            diffusion_scale,
+            diffusion_scale: health.mode_scale,
             table_scale: 1.0,
             discharges: Vec::new(),
             solve: Solve {
@@ -226,6 +239,7 @@ impl Fit {
             domain: search.context.domain,
             table_factor: Table::constant(1.0),
             soc_factor: None,
+            branch_scales: health.branch_scales,
         };
         if simplified {
             fit.metrics.outliers = Outliers::none();
@@ -310,6 +324,6 @@ fn factor(estimate: &Estimate) -> f64 {
     (estimate.high / estimate.low).sqrt()
 }
 
-pub(super) fn typical_factor(bunches: &[Estimate]) -> f64 {
+fn typical_factor(bunches: &[Estimate]) -> f64 {
     median(bunches.iter().map(factor)).unwrap_or(1.0)
 }

@@ -4,10 +4,10 @@
 //! therefore begins under a penalty on kinks, which falls with the error, and ends without it.
 
 use cellfit_lab::median;
-use cellfit_sim::multibunch::hf_ohm;
 use cellfit_tables::Tables;
 
 use super::beta::{Dependence, Domain};
+use super::diffusion::table_ohm;
 use super::objective::{BETA, CAPACITY, Context, Errors, Extension, Objective, Record, SERIES};
 use super::penalty::Penalty;
 use super::points::{favour_opening, points};
@@ -19,6 +19,8 @@ use crate::solver::{self, Options, Stop};
 /// A stage ends when a step gains less than this share of the cost.
 const ROUGH: f64 = 1e-2;
 const FINE: f64 = 1e-4;
+/// The same for the last stage of a description that is less than free bunches.
+const SIMPLIFIED: f64 = 1e-3;
 const MOST_ITERATIONS: u64 = 150;
 /// How often a fit may start again from a changed distribution, for each kind of change.
 const RETRIES: usize = 3;
@@ -147,7 +149,7 @@ impl<'a> Search<'a> {
         let capacity_ah = settings.capacity_ah.unwrap_or(likely_ah);
         let record = |(discharge, &[series_ohm, _]): (&Discharge, &[f64; 2])| {
             let mut points = points(discharge);
-            if context.extension.is_some_and(|beyond| beyond.favours_opening) {
+            if context.extension.is_some_and(|beyond| beyond.simplified) {
                 favour_opening(&mut points);
             }
             Record::new(context, points, discharge.soc, capacity_ah, series_ohm)
@@ -212,9 +214,7 @@ impl<'a> Search<'a> {
         others[BETA..SERIES].fill(0.0);
         let capacity_ah = 1.03 * least_capacity_ah(self.discharges);
         others[CAPACITY] = self.settings.capacity_ah.unwrap_or(capacity_ah).ln();
-        let one_c_a = self.context.tables.cell.nominal_capacity_ah;
-        // No cell drops less than a millivolt at 1C.
-        let table_ohm = hf_ohm(self.context.tables, 25.0, -one_c_a).max(1e-3 / one_c_a);
+        let table_ohm = table_ohm(self.context.tables);
         let (mut cell_ohm, conductance_s) = (Vec::new(), [table_ohm.recip()]);
         for (k, record) in self.records.iter().enumerate() {
             let (residuals, jacobian) =
@@ -264,7 +264,7 @@ impl<'a> Search<'a> {
         let others = self.starting_others();
         self.least_s = LEAST_CONDUCTANCE / self.bunch_ohm;
         let rough = self.rough_fit(Shape::Free, &[self.bunch_ohm.recip()], others);
-        self.descend(&rough, 0.0, FINE)
+        self.descend(&rough, 0.0, SIMPLIFIED)
     }
 
     fn weibull(&mut self) -> Guess {
@@ -274,7 +274,7 @@ impl<'a> Search<'a> {
         self.refresh(&rough);
         match (self.settings.method, self.context.extension) {
             (Method::Weibull, None) => self.descend(&rough, 0.0, 0.01 * FINE),
-            (Method::Weibull, Some(_)) => self.descend(&rough, 0.0, FINE),
+            (Method::Weibull, Some(_)) => self.descend(&rough, 0.0, SIMPLIFIED),
             _ => rough,
         }
     }

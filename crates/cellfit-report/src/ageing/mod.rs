@@ -42,7 +42,8 @@ const SPREAD: [Quantity; 5] = [
 ];
 
 const RESISTANCES: &str = "The fast resistance is all bunches in parallel, and the slow one is \
-    diffusion once it has settled. Both are at 50 % SOC, −1C and 25 °C.";
+    diffusion once it has settled. Both are at 50 % SOC, −1C and 25 °C. Without free bunches, \
+    whatever settles within a minute ages with the fast resistance.";
 
 impl Quantity {
     const fn new(

@@ -4,7 +4,7 @@ use cellfit_fit::ird::{Axis, Change, Description, Entry, Estimate, Track};
 
 use super::trends::{MOST_ERROR_BARS, trends};
 use super::{CAPACITY, CELL, FAST, Quantity, RATIO, RESISTANCES, SLOW, SPREAD, curves};
-use crate::page::Page;
+use crate::page::{Page, Tone};
 use crate::text::{fixed, significant};
 
 /// The report of a track against the tables of `cell`. `skipped` says what could not be fitted.
@@ -21,10 +21,8 @@ pub fn track_report_over(cell: &str, track: &Track, skipped: &[String], axis: Ax
         headlines(&mut page, track, latest);
     }
     page.warnings(skipped).warnings(track.warnings());
-    page.section("What changed");
-    for finding in track.findings() {
-        page.text(finding);
-    }
+    let tone = if track.latest().is_some() { Tone::Good } else { Tone::Careful };
+    page.verdict(tone, "What changed", &track.findings(), &[]);
     page.section("Curves").figures(curves::measured(track));
     trends(&mut page, track, axis);
     page.section("Distributions");

@@ -26,13 +26,15 @@ pub fn hf_ohm(tables: &Tables, temperature_c: f64, current_a: f64) -> f64 {
 }
 
 /// How a cell differs from its tables, apart from its bunches.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Health {
     /// Its capacity.
     pub capacity_ah: f64,
-    /// The factor on the diffusion resistances and on the gains of the surface SOC.
-    pub diffusion_scale: f64,
+    /// The factor on each diffusion branch's resistance; 1 for those beyond the list.
+    pub branch_scales: Vec<f64>,
+    /// The factor on the gains of the surface SOC.
+    pub mode_scale: f64,
     /// Whether the tables are read at the cell's SOC, and not at 50 %.
     pub follows_soc: bool,
 }
@@ -40,7 +42,7 @@ pub struct Health {
 impl Health {
     /// A cell as in the paper: the tables' own diffusion, read at 50 % SOC.
     pub fn new(capacity_ah: f64) -> Self {
-        Self { capacity_ah, diffusion_scale: 1.0, follows_soc: false }
+        Self { capacity_ah, branch_scales: Vec::new(), mode_scale: 1.0, follows_soc: false }
     }
 }
 
@@ -147,7 +149,8 @@ impl<'a> Conditions<'a> {
 
     /// Works out `step` and `diffusion` for the next step.
     pub(super) fn advance(&mut self, ocv: &Ocv, dt_s: f64, current_a: f64, surface_c: f64) {
-        let (tables, Health { capacity_ah, diffusion_scale, .. }) = (self.tables, self.health);
+        let (tables, Health { capacity_ah, mode_scale, .. }) = (self.tables, &self.health);
+        let (capacity_ah, mode_scale) = (*capacity_ah, *mode_scale);
         let moved = equations::soc_change(dt_s, current_a, capacity_ah);
         self.soc += moved;
         let temperature_c = surface_c + self.extensions.core_k;
@@ -164,7 +167,7 @@ impl<'a> Conditions<'a> {
         self.extensions.advance(tables, &mut self.probe, dt_s, current_a, moved);
         step.blend = ocv.blend(temperature_c, self.extensions.hysteresis);
         // The modes are linear in their gains.
-        step.soc_offset = diffusion_scale * self.extensions.soc_offset();
+        step.soc_offset = mode_scale * self.extensions.soc_offset();
         step.surface_soc = step.usable_soc(self.soc) + step.soc_offset;
         self.aim_probe(step.surface_soc, &step);
         self.read_circuit(ocv, &mut step);
@@ -179,8 +182,10 @@ impl<'a> Conditions<'a> {
     /// Reads β and the diffusion branches where the probe stands.
     fn read_circuit(&mut self, ocv: &Ocv, step: &mut Step) {
         let probe = &mut self.probe;
-        for (tables, branch) in self.tables.diffusion.iter().zip(&mut self.diffusion) {
-            let r_ohm = self.health.diffusion_scale * tables.r_ohm.read(probe);
+        for (k, (tables, branch)) in
+            self.tables.diffusion.iter().zip(&mut self.diffusion).enumerate()
+        {
+            let r_ohm = self.health.branch_scales.get(k).unwrap_or(&1.0) * tables.r_ohm.read(probe);
             *branch = Diffusion { r_ohm, decay: decay(step.dt_s, tables.tau_s.read(probe)) };
         }
         let hf_ohm = read_hf_ohm(self.tables, probe);

@@ -117,13 +117,19 @@ fn worst_error(fit: &Fit, truth: &[f64]) -> f64 {
 
 #[test]
 fn the_gradient_matches_finite_differences() {
-    let base = base();
+    let mut base = base();
+    base.diffusion.push(Branch::new(0.005, 5.0));
     let cell = aged(&base, 1.9, &weibull(6));
     let both = [TEST.run(&cell), Test { current_a: -2.0, temperature_c: 5.0, ..TEST }.run(&cell)];
     let domain = Domain::new(&base, &both);
     let (misfit_ohm, tie) = (over_soc(|z| 0.004 * z), penalty::Tie { balance: 3.0, width: 0.2 });
-    let beyond =
-        Extension { follows_soc: true, favours_opening: true, misfit_ohm: Some(&misfit_ohm), tie };
+    let beyond = Extension {
+        follows_soc: true,
+        simplified: true,
+        has_reference: true,
+        misfit_ohm: Some(&misfit_ohm),
+        tie,
+    };
     let free = increments(&[2.0, 3.1, 3.5, 4.4, 5.0, 7.0]);
     for (shape, unknowns, extension) in [
         (Shape::Weibull, vec![0.1, 0.2, 0.6], None),

@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use crate::error::{Context, ensure_wanted, gathering};
+use crate::error::{Context, ensure, ensure_wanted, gathering};
 use crate::manifest::Names;
 use crate::outputs::Outputs;
 use crate::{Frame, Outcome, Progress, Result, TableFile, options, running};
@@ -75,6 +75,7 @@ pub fn validate(
 ) -> Result<ValidateResult> {
     options::fraction("--soc", options.soc)?;
     running::validate_temperatures(options.temperature_c, options.ambient_c)?;
+    ensure!(!sources.is_empty(), "no record is given; name at least one to validate on");
     let mut datasheet = options.datasheet.as_deref().cloned();
     if let Some(datasheet) = &mut datasheet {
         datasheet.thermal = datasheet.thermal.take().or_else(|| tables.thermal.clone());

@@ -136,6 +136,27 @@ fn simulate_and_validate_take_the_air_column_and_bridge_a_gap_alike() {
 }
 
 #[test]
+fn simulate_can_start_as_validate_does_and_either_takes_a_hysteresis_state() {
+    let mut hysteretic: Value = serde_json::from_str(&tables().to_json().unwrap()).unwrap();
+    hysteretic["hysteresis"] = json!({ "magnitude_v": 0.02, "rate": 10 });
+    let scratch = Scratch::new();
+    scratch.write("t.json", hysteretic.to_string());
+    scratch.write("p.csv", "Time / s,Current / A,Voltage / V\n0,0,3.7\n10,0,3.7\n20,-1,3.68\n");
+    let first = |flags: &str, header: &str| {
+        scratch.line(0, &format!("simulate t.json p.csv -o s.csv {flags}"));
+        scratch.column("s.csv", header)[0]
+    };
+    let rested_v = |state| first(&format!("--soc 0.5 --hysteresis {state}"), "Voltage / V");
+    assert!((rested_v(1) - rested_v(-1) - 0.04).abs() < 1e-9);
+
+    scratch.line(0, "validate t.json p.csv --model tables --hysteresis -1 -o out");
+    let soc = scratch.column("out/errors.csv", "initial_soc")[0];
+    assert_eq!(first("--start-from-voltage --hysteresis -1", "SOC / 1"), soc);
+    assert!((scratch.column("s.csv", "Voltage / V")[0] - 3.7).abs() < 1e-6);
+    scratch.line(2, "validate t.json p.csv --hysteresis 2");
+}
+
+#[test]
 fn a_pattern_that_the_shell_left_alone_is_expanded_in_counting_order() {
     let scratch = Scratch::new();
     for name in ["cycle_10.csv", "cycle_2.csv"] {

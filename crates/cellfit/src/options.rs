@@ -24,6 +24,11 @@ pub fn fraction(flag: &str, values: impl IntoIterator<Item = f64>) -> Result<()>
     require(flag, values, "an SOC is a fraction from 0 to 1", |z| (0.0..=1.0).contains(&z))
 }
 
+pub fn hysteresis(state: Option<f64>) -> Result<()> {
+    let rule = "the state is from -1, after a discharge, to 1, after a charge";
+    require("--hysteresis", state, rule, |state| (-1.0..=1.0).contains(&state))
+}
+
 pub fn celsius(flag: &str, values: impl IntoIterator<Item = f64>) -> Result<()> {
     let rule = "a temperature is in °C, from -100 to 200";
     require(flag, values, rule, |celsius| (-100.0..=200.0).contains(&celsius))

@@ -60,6 +60,9 @@ impl Heated {
         let mut tables = tables.clone();
         tables.cell.capacity_ah = test.capacity_ah.unwrap_or(tables.cell.capacity_ah);
         let mut cell = Cell::new(&tables, start.initial_soc);
+        if let Some(state) = start.initial_hysteresis {
+            cell = cell.with_hysteresis(state);
+        }
         let air_c = series.air_c();
         let ambient_c =
             |row: usize| air_c.map_or(test.ambient_c.unwrap_or(measured_c[first]), |air| air[row]);

@@ -183,7 +183,7 @@ pub fn fit(tables: &Tables, tests: &[Test]) -> Result<ThermalFit, Error> {
     (thermal.r_th_interval_k_per_w, thermal.c_th_interval_j_per_k) = (interval(0), interval(1));
     let trace = |(k, (test, record)): (usize, (&Test, &Heated))| Trace {
         name: test.name.clone(),
-        offset_k: own(x, k)[2],
+        offset_k: problem::offset_k(x, k),
         rms_error_k: Warming(std::slice::from_ref(record)).rms_k(&own(x, k)),
         points: problem::points(record, own(x, k)),
     };

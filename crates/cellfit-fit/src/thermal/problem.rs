@@ -27,6 +27,12 @@ pub(super) fn own(x: &[f64], k: usize) -> [f64; 4] {
     columns(k).map(|column| x[column])
 }
 
+/// The offset of the `k`-th record's sensor.
+pub(super) fn offset_k(x: &[f64], k: usize) -> f64 {
+    let [_, _, offset_k, _] = own(x, k);
+    offset_k
+}
+
 /// Each step with the model's temperature, and that temperature's derivatives.
 fn run(
     record: &Heated,

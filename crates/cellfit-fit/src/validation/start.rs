@@ -68,7 +68,7 @@ impl Start {
 
     /// The same, where the hysteresis state may be known too. If it is not, and the SOC is given
     /// between full and empty, the rest voltage tells it; or else it is that of any new cell.
-    pub(crate) fn find_with(
+    pub fn find_with(
         tables: &Tables,
         series: &Series,
         row: usize,

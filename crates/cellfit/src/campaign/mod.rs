@@ -95,6 +95,7 @@ impl<'a> Campaign<'a> {
             };
             let mut record = characterize::Record::new(name, kind, data);
             (record.ambient_c, record.initial_soc) = (test.ambient_c, initial_soc);
+            record.initial_hysteresis = test.initial_hysteresis;
             record.excluded_s = excluded_s;
             fitted.records.push(record);
         }

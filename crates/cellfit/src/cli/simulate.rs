@@ -32,6 +32,12 @@ pub struct Args {
     /// The initial SOC, as a fraction
     #[arg(long, value_name = "Z", default_value_t = 1.0)]
     soc: f64,
+    /// The initial hysteresis state, from -1 after a discharge to 1 after a charge [default: 2·SOC - 1]
+    #[arg(long, value_name = "H", allow_negative_numbers = true)]
+    hysteresis: Option<f64>,
+    /// Find the initial state from the profile's voltage before its first load, as `validate` does
+    #[arg(long, conflicts_with_all = ["soc", "step"])]
+    start_from_voltage: bool,
     /// The cell model
     #[arg(long, default_value = "tables", value_parser = running::model())]
     model: ModelKind,
@@ -55,6 +61,7 @@ pub struct Args {
 pub fn run(args: Args) -> Result<()> {
     let mut options = SimulateOptions::default();
     (options.soc, options.model, options.per_bunch) = (args.soc, args.model, args.per_bunch);
+    (options.hysteresis, options.start_from_voltage) = (args.hysteresis, args.start_from_voltage);
     options.initial_temperature_c = args.initial_temperature;
     options.run = args.steps.options(&args.given, &args.output);
     options.read = args.read.options();

@@ -32,6 +32,9 @@ pub struct Args {
     /// The initial SOC, as a fraction [default: from the voltage before the first load]
     #[arg(long, value_name = "Z")]
     soc: Option<f64>,
+    /// The initial hysteresis state, from -1 after a discharge to 1 after a charge [default: from the record's start]
+    #[arg(long, value_name = "H", allow_negative_numbers = true)]
+    hysteresis: Option<f64>,
     /// The models to score
     #[arg(long = "model", value_name = "MODEL", value_delimiter = ',')]
     #[arg(default_value = "tables,datasheet", value_parser = running::model())]
@@ -49,6 +52,7 @@ pub fn run(args: Args) -> Result<()> {
     let tables = super::reading::table_file(args.tables)?;
     let mut options = ValidateOptions::default();
     (options.soc, options.models) = (args.soc, args.models);
+    options.hysteresis = args.hysteresis;
     options.datasheet = args.datasheet.map(super::reading::table_file).transpose()?;
     (options.temperature_c, options.ambient_c) = (args.given.temperature, args.given.ambient);
     options.read = args.read.options();

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::path::{Path, PathBuf};
 
+use cellfit_fit::validation::{Start, first_row};
 use cellfit_ingest::{ReadOptions, bdf};
 use cellfit_lab::{Load, ROOM_C};
 use cellfit_sim::protocol::StepOutcome;
@@ -24,6 +25,11 @@ use crate::{Duty, Error, Frame, Outcome, Progress, Result, TableFile, options};
 pub struct SimulateOptions {
     /// The initial SOC; 1 by default.
     pub soc: f64,
+    /// The initial hysteresis state, from −1 after a discharge to 1 after a charge; by default
+    /// 2·SOC − 1.
+    pub hysteresis: Option<f64>,
+    /// Finds the initial state from the profile's voltage as `validate` does, in place of `soc`.
+    pub start_from_voltage: bool,
     /// The cell model.
     #[serde(deserialize_with = "options::model")]
     pub model: ModelKind,
@@ -44,6 +50,8 @@ impl Default for SimulateOptions {
     fn default() -> Self {
         Self {
             soc: 1.0,
+            hysteresis: None,
+            start_from_voltage: false,
             model: ModelKind::default(),
             per_bunch: false,
             initial_temperature_c: None,
@@ -57,6 +65,12 @@ impl SimulateOptions {
     fn validate(&self) -> Result<()> {
         self.run.validate()?;
         options::fraction("--soc", [self.soc])?;
+        options::hysteresis(self.hysteresis)?;
+        options::exclusive(
+            "--soc",
+            "--start-from-voltage",
+            self.start_from_voltage && self.soc != 1.0,
+        )?;
         options::celsius("--initial-temperature", self.initial_temperature_c)?;
         if self.initial_temperature_c.is_some() && self.run.ambient_c.is_none() {
             return Err(Error::option("--initial-temperature needs --ambient"));
@@ -67,8 +81,28 @@ impl SimulateOptions {
         Ok(())
     }
 
+    /// These options, with the initial state found if it is to come from the voltage.
+    fn with_initial_state(
+        &self,
+        tables: &Tables,
+        duty: &Duty,
+        warnings: &mut Vec<String>,
+    ) -> Result<Self> {
+        if !self.start_from_voltage {
+            return Ok(self.clone());
+        }
+        let no_profile = || Error::option("--start-from-voltage needs a profile with a voltage");
+        let series = duty.source().ok_or_else(no_profile)?.read_series(&self.read)?.data;
+        let row = first_row(tables, &series);
+        let given_c = self.initial_temperature_c.or(self.run.temperature_c).or(self.run.ambient_c);
+        let cell_c = given_c.unwrap_or(series.cell_temperature(None).at(row));
+        let start = Start::find_with(tables, &series, row, cell_c, None, self.hysteresis);
+        warnings.extend(start.doubt().map(|doubt| format!("{duty}: {doubt}")));
+        Ok(Self { soc: start.initial_soc, hysteresis: start.initial_hysteresis, ..self.clone() })
+    }
+
     fn start<'a>(&self, tables: &'a Tables) -> Result<Runner<'a>, cellfit_sim::Error> {
-        let runner = Runner::new(self.model.start(tables, self.soc)?, tables);
+        let runner = Runner::new(self.model.start_with(tables, self.soc, self.hysteresis)?, tables);
         match self.run.ambient_c {
             Some(ambient_c) => runner.self_heating(self.initial_temperature_c.unwrap_or(ambient_c)),
             None => Ok(runner),
@@ -158,6 +192,7 @@ pub fn simulate(
     options.validate()?;
     let duty = duty.into();
     gathering(|warnings| {
+        let options = &options.with_initial_state(tables, &duty, warnings)?;
         let (run, inputs) = (&options.run, tables.real_paths_with(duty.source()));
         let plan = duty.plan(&options.read, run, warnings)?;
         let mut runner = options.start(tables).context(tables.source())?;

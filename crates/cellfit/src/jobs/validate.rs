@@ -23,6 +23,8 @@ use crate::{Frame, Outcome, Progress, Result, TableFile, options, running};
 pub struct ValidateOptions {
     /// The initial SOC; by default from the voltage before the first load.
     pub soc: Option<f64>,
+    /// The initial hysteresis state, from −1 to 1; by default from the record's start.
+    pub hysteresis: Option<f64>,
     /// The models; by default the tables and the datasheet model.
     #[serde(alias = "model", deserialize_with = "options::models")]
     pub models: Vec<ModelKind>,
@@ -44,6 +46,7 @@ impl Default for ValidateOptions {
     fn default() -> Self {
         Self {
             soc: None,
+            hysteresis: None,
             models: vec![ModelKind::Tables, ModelKind::Datasheet],
             datasheet: None,
             temperature_c: None,
@@ -74,6 +77,7 @@ pub fn validate(
     progress: &Progress,
 ) -> Result<ValidateResult> {
     options::fraction("--soc", options.soc)?;
+    options::hysteresis(options.hysteresis)?;
     running::validate_temperatures(options.temperature_c, options.ambient_c)?;
     ensure!(!sources.is_empty(), "no record is given; name at least one to validate on");
     let mut datasheet = options.datasheet.as_deref().cloned();
@@ -114,7 +118,7 @@ fn score(
 ) -> Result<Vec<Validation>> {
     let reading = source.read_series(&options.read)?;
     let mut conditions = Conditions::default();
-    conditions.soc = options.soc;
+    (conditions.soc, conditions.hysteresis) = (options.soc, options.hysteresis);
     let (held, ambient) = (options.temperature_c, options.ambient_c);
     conditions.temperature =
         held.map(Temperature::Held).or(ambient.map(Temperature::Ambient)).unwrap_or_default();

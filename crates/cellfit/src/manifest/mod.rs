@@ -80,6 +80,8 @@ pub struct Test {
     pub ambient_c: Option<f64>,
     /// None, one for all, or one for each record or spectrum.
     pub initial_soc: Vec<f64>,
+    /// The hysteresis state on the first row, from −1 after a discharge to 1 after a charge.
+    pub initial_hysteresis: Option<f64>,
     /// Whether the files are consecutive parts of one record.
     pub join: bool,
     /// Pulses and stretches whose voltage is not fitted.
@@ -118,13 +120,15 @@ struct TestKeys {
     files: Spanned<Several<String>>,
     ambient_c: Option<Spanned<f64>>,
     initial_soc: Option<Spanned<Several<f64>>>,
+    initial_hysteresis: Option<Spanned<f64>>,
     #[serde(default)]
     join: bool,
     #[serde(default)]
     exclude: Vec<Exclusion>,
 }
 
-const TEST_KEYS: [&str; 6] = ["kind", "files", "ambient_c", "initial_soc", "join", "exclude"];
+const TEST_KEYS: [&str; 7] =
+    ["kind", "files", "ambient_c", "initial_soc", "initial_hysteresis", "join", "exclude"];
 
 #[derive(Deserialize)]
 #[serde(untagged, expecting = "expected one value or a list: text for files, numbers for SOC")]
@@ -248,8 +252,15 @@ impl Test {
     fn parse(file: &TomlFile, finder: &Finder, span: Range<usize>, table: DeTable) -> Result<Self> {
         let [own, rest] = split(span.clone(), table, &TEST_KEYS);
         let reading = file.parse(rest, &TEST_KEYS)?;
-        let TestKeys { kind, files: listed, ambient_c, initial_soc, join, exclude } =
-            file.parse(own, &[])?;
+        let TestKeys {
+            kind,
+            files: listed,
+            ambient_c,
+            initial_soc,
+            initial_hysteresis,
+            join,
+            exclude,
+        } = file.parse(own, &[])?;
 
         if let Some(given) = ambient_c.as_ref().filter(|given| !AMBIENT_C.contains(given.get_ref()))
         {
@@ -260,6 +271,11 @@ impl Test {
             && !socs.iter().all(|soc| (0.0..=1.0).contains(soc))
         {
             return Err(file.fault(given.span(), "initial_soc must be a fraction from 0 to 1"));
+        }
+        if let Some(given) = &initial_hysteresis
+            && !(-1.0..=1.0).contains(given.get_ref())
+        {
+            return Err(file.fault(given.span(), "initial_hysteresis must be from -1 to 1"));
         }
         if join && kind == Kind::Eis {
             return Err(file.fault(span, "spectra cannot be joined; remove `join`"));
@@ -282,6 +298,7 @@ impl Test {
             files,
             ambient_c,
             initial_soc: socs.to_vec(),
+            initial_hysteresis: initial_hysteresis.map(Spanned::into_inner),
             join,
             exclude,
             reading,

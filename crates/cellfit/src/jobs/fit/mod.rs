@@ -126,6 +126,7 @@ fn predict(tables: &Tables, unseen: &[Measured], progress: &Progress) -> Result<
         ensure_wanted(progress)?;
         let mut conditions = Conditions::default();
         (conditions.soc, conditions.set_point_c) = (record.initial_soc, record.test.ambient_c);
+        conditions.hysteresis = record.test.initial_hysteresis;
         let scored = validate(tables, &record.name, &record.data, &conditions);
         progress.step();
         let mut validation = scored.with_context(|| format!("cannot validate {}", record.name))?;

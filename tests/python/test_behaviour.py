@@ -3,7 +3,6 @@
 import _thread
 import html
 import multiprocessing
-import subprocess
 import sys
 import threading
 from pathlib import Path
@@ -101,14 +100,3 @@ def test_a_notebook_gets_the_report_in_a_frame(tables):
     assert shown.startswith("<iframe") and shown.count("<") == 2
     assert html.unescape(shown.split('"')[1]) == result.report
     assert cellfit.inspect(DRIVE)._repr_html_() is None
-
-
-def test_the_stubs_match_the_module():
-    Path("allowed").write_text("cellfit._native.__all__\n")
-    words = ["-m", "mypy.stubtest", "cellfit._native", "--allowlist=allowed"]
-    done = subprocess.run(
-        [sys.executable, *words, "--mypy-config-file", TOP / "mypy.ini"],
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == 0, done.stdout

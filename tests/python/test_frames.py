@@ -11,10 +11,6 @@ DISCHARGE = DEMO / "discharge_1C.csv"
 TIME, CURRENT, VOLTAGE = CORE = ["Test Time / s", "Current / A", "Voltage / V"]
 
 
-def from_csv(path):
-    return pd.read_csv(path, float_precision="round_trip")
-
-
 @pytest.mark.parametrize(
     "held",
     [
@@ -30,7 +26,7 @@ def from_csv(path):
 )
 def test_any_kind_of_frame_reads_as_its_file(held):
     pd.testing.assert_frame_equal(
-        cellfit.read(held(from_csv(DISCHARGE))), cellfit.read(DISCHARGE), check_exact=True
+        cellfit.read(held(pd.read_csv(DISCHARGE))), cellfit.read(DISCHARGE), check_exact=True
     )
 
 
@@ -87,7 +83,10 @@ def test_a_campaign_of_frames_gives_the_tables_of_its_files():
         return cellfit.fit({"cell": CELL, "test": tests}, plain=True)
 
     paths = DEMO / "pulses.csv", DEMO / "drive_cycle.csv"
-    files, frames = fit(*paths), fit(from_csv(paths[0]), cellfit.Named("drive", from_csv(paths[1])))
+    files, frames = (
+        fit(*paths),
+        fit(pd.read_csv(paths[0]), cellfit.Named("drive", pd.read_csv(paths[1]))),
+    )
     for name in files.tables:
         np.testing.assert_array_equal(frames.tables[name], files.tables[name])
     assert frames.summary["validation"] == [files.summary["validation"][0] | {"file": "drive"}]

@@ -38,6 +38,11 @@ JOBS = {
         [PACK, MISSION, "--method=reduced", "--cells-every=100"],
         lambda: cellfit.pack(PACK, MISSION, method="reduced", cells_every=100),
     ),
+    "limits": (
+        [TABLES, "--soc=0.2,0.8", "--temperature=10", "--rate=1", "--max-current=20"],
+        lambda: load(TABLES).limits(soc=[0.2, 0.8], temperature=10, rate=1, max_current=20),
+    ),
+    "compare": ([TABLES, BASE, "--soc=0.4"], lambda: cellfit.compare([TABLES, BASE], soc=0.4)),
     "export": ([BASE, "--to=c"], lambda: load(BASE).export("c")),
 }
 
@@ -51,7 +56,7 @@ def test_a_job_writes_the_commands_folder(name):
     assert contents("python") == contents("command") != {}
     assert str(result) in printed
     for frame_name, frame in result.frames.items():
-        written = pd.read_csv(f"command/{frame_name}.csv", float_precision="round_trip")
+        written = pd.read_csv(f"command/{frame_name}.csv")
         assert list(frame) == list(written)
         numbers = frame.select_dtypes(float)
         pd.testing.assert_frame_equal(
@@ -79,8 +84,23 @@ def test_read_and_simulate_give_the_commands_numbers(tables):
         ("read", cellfit.read(DRIVE)),
         ("simulated", tables.simulate(DRIVE, soc=0.9)),
     ):
-        written = pd.read_csv(f"{name}.csv", float_precision="round_trip", dtype=float)
+        written = pd.read_csv(f"{name}.csv", dtype=float)
         pd.testing.assert_frame_equal(frame, written, check_exact=True)
+
+
+def test_a_protocol_gives_the_commands_numbers(tables):
+    steps = ["Discharge at 1C for 2 minutes", "Hold at 3.7 V for 1 minute"]
+    words = [f"--step={step}" for step in steps]
+    command("simulate", TABLES, *words, "--repeat=2", "--soc=0.5", "-o", "steps.csv")
+    frame = tables.simulate(step=steps, repeat=2, soc=0.5)
+    pd.testing.assert_frame_equal(
+        frame, pd.read_csv("steps.csv"), check_dtype=False, check_exact=True
+    )
+    assert frame.attrs["summary"]["final_soc"] == frame["SOC / 1"].iloc[-1]
+    one = cellfit.pack({"tables": tables, "cells": {"soc": 0.5}}, step=steps[0])["pack"]
+    assert one["Current / A"].iloc[-1] == pytest.approx(-tables.cell["nominal_capacity_ah"])
+    with pytest.raises(cellfit.OptionError, match="either a profile"):
+        tables.simulate(DRIVE, step=steps)
 
 
 def test_the_package_brings_the_command():
@@ -102,11 +122,13 @@ KEYWORDS = {
     "eis": options.EisOptions,
     "ird": options.IrdOptions,
     "track": options.TrackOptions,
+    "limits": options.LimitsOptions,
+    "compare": options.CompareOptions,
     "pack": options.PackOptions,
     "export": options.ExportOptions,
 }
 # Flags that are arguments of their own in Python, or have no meaning there.
-OWN = {"help", "output", "json", "to", "base", "name", "datasheet", "validate"}
+OWN = {"help", "output", "json", "to", "base", "name", "datasheet", "validate", "step", "repeat"}
 
 
 @pytest.mark.parametrize("name", KEYWORDS)
@@ -114,5 +136,7 @@ def test_every_flag_has_a_keyword(name):
     flags = re.findall(r"^ +(?:-\w, )?--([\w-]+)", command(name, "--help"), re.M)
     keywords = set(KEYWORDS[name].__annotations__)
     for flag in {flag.replace("-", "_") for flag in flags} - OWN:
-        spellings = {flag + ending for ending in ("", "_", "s", "_s", "_c", "_a", "_mv")}
+        spellings = {flag + ending for ending in ("", "_", "s", "_s", "_c", "_a", "_mv")} | {
+            flag.removeprefix("no_")
+        }
         assert spellings & keywords, flag

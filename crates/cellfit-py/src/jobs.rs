@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use cellfit::{Manifest, PackFile, Progress};
+use cellfit::{Duty, Manifest, PackFile, Progress};
 use pyo3::prelude::*;
 
 use crate::data::{Source, options, sources};
@@ -40,6 +40,24 @@ impl Described<'_> {
             Self::Keys(json, data) => {
                 let data = sources(&data);
                 Box::new(move || from_keys(&serde_json::from_str(&json)?, &data))
+            }
+        }
+    }
+}
+
+/// A profile, or a protocol's sentences and the number of its cycles.
+#[derive(FromPyObject)]
+enum Load<'py> {
+    Profile(PyRef<'py, Source>),
+    Steps(Vec<String>, usize),
+}
+
+impl Load<'_> {
+    fn duty(self) -> PyResult<Duty> {
+        match self {
+            Self::Profile(source) => Ok(Duty::from(&source.0)),
+            Self::Steps(sentences, cycles) => {
+                Duty::steps(&sentences, cycles).map_err(|error| worker::exception(&error))
             }
         }
     }
@@ -84,12 +102,12 @@ fn eis(py: Python, data: Sources, json: &str, progress: Callback) -> PyResult<Ou
 fn simulate(
     py: Python,
     tables: &Tables,
-    profile: &Source,
+    load: Load,
     json: &str,
     progress: Callback,
 ) -> PyResult<Outcome> {
-    let (tables, profile, options) = (tables.0.clone(), profile.0.clone(), options(json)?);
-    run(py, &progress, move |progress| cellfit::simulate(&tables, &profile, &options, progress))
+    let (tables, duty, options) = (tables.0.clone(), load.duty()?, options(json)?);
+    run(py, &progress, move |progress| cellfit::simulate(&tables, duty, &options, progress))
 }
 
 #[pyfunction]
@@ -138,13 +156,31 @@ fn track(
 fn pack(
     py: Python,
     file: Described,
-    profile: &Source,
+    load: Load,
     json: &str,
     progress: Callback,
 ) -> PyResult<Outcome> {
     let file = file.reader(PackFile::read, PackFile::from_keys);
-    let (profile, options) = (profile.0.clone(), options(json)?);
-    run(py, &progress, move |progress| cellfit::pack(&file()?, &profile, &options, progress))
+    let (duty, options) = (load.duty()?, options(json)?);
+    run(py, &progress, move |progress| cellfit::pack(&file()?, duty, &options, progress))
+}
+
+#[pyfunction]
+fn limits(py: Python, tables: &Tables, json: &str, progress: Callback) -> PyResult<Outcome> {
+    let (tables, options) = (tables.0.clone(), options(json)?);
+    run(py, &progress, move |progress| cellfit::limits(&tables, &options, progress))
+}
+
+#[pyfunction]
+fn compare(
+    py: Python,
+    tables: Vec<PyRef<Tables>>,
+    json: &str,
+    progress: Callback,
+) -> PyResult<Outcome> {
+    let tables: Vec<_> = tables.iter().map(|each| each.0.clone()).collect();
+    let options = options(json)?;
+    run(py, &progress, move |progress| cellfit::compare(&tables, &options, progress))
 }
 
 #[pyfunction]
@@ -192,6 +228,6 @@ pub fn add_all(module: &Bound<PyModule>) -> PyResult<()> {
         ($($job:ident),*) => { $(module.add_function(wrap_pyfunction!($job, module)?)?;)* };
     }
     add!(read, inspect, init, fit, eis, simulate, validate, ird, track, pack, export);
-    add!(import_tables, demo, _panic);
+    add!(limits, compare, import_tables, demo, _panic);
     Ok(())
 }

@@ -6,13 +6,13 @@ Nothing here knows what a column means: the library recognises and checks it as 
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._errors import InputError
+from ._errors import InputError, OptionError
 from ._native import Source
 
 if TYPE_CHECKING:
@@ -65,6 +65,13 @@ class Gatherer:
             name, data = data.name, data.data
         return [self.hold(Source.frame(name, _encoded(name, data)))]
 
+    def load(self, profile: Data, step: str | Sequence[str], repeat: int) -> object:
+        """What a simulation runs: a profile, or the steps of a protocol."""
+        sentences = [step] if isinstance(step, str) else list(step)
+        if (profile is None) == (not sentences) or repeat < 1 or (repeat > 1 and not sentences):
+            raise OptionError("give either a profile, or `step` and perhaps a `repeat` from 1")
+        return (sentences, repeat) if sentences else self.one(profile)
+
     def hold(self, source: Source) -> Source:
         if any(source.name == other.name for other in self.held):
             raise InputError(f"two frames are named `{source.name}`; give each its own name")
@@ -79,7 +86,7 @@ class Gatherer:
             return [self.keys(item, key) for item in value]
         if key == "tables":
             return self.hold(Source.text(f"tables {len(self.held) + 1}", value.to_json())).name
-        if key in ("files", "file"):
+        if key in ("files", "file", "ocv_file"):
             return self.one(value).name
         if isinstance(value, Mapping):
             return {own: self.keys(item, own) for own, item in value.items() if item is not None}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from . import _native
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
     from .options import (
+        CompareOptions,
         EisOptions,
         FitOptions,
         InspectOptions,
@@ -137,15 +138,30 @@ def track(tables: Tables | Path, data: Data, **options: Unpack[TrackOptions]) ->
     return TrackResult(call(_native.track, *inputs, options=options))
 
 
-def pack(pack: Path | Mapping[str, Any], profile: Data, **options: Unpack[PackOptions]) -> Result:
-    """Runs a pack of unequal cells through a profile of the pack's current or power.
+def pack(
+    pack: Path | Mapping[str, Any],
+    profile: Data = None,
+    *,
+    step: str | Sequence[str] = (),
+    repeat: int = 1,
+    **options: Unpack[PackOptions],
+) -> Result:
+    """Runs a pack of unequal cells through a profile or a protocol, as `Tables.simulate` does.
 
     `pack` is the path of a pack file, or a dict of its keys, whose `tables` may be `Tables`. The
     result's frames are `pack` and `cells`. `cellfit.options.PackOptions` lists the keywords.
     """
     gatherer = Gatherer()
-    inputs = _described(pack, gatherer), gatherer.one(profile)
+    inputs = _described(pack, gatherer), gatherer.load(profile, step, repeat)
     return Result(call(_native.pack, *inputs, options=options))
+
+
+def compare(tables: Iterable[Tables | Path], **options: Unpack[CompareOptions]) -> Result:
+    """Compares two or more cells with the first, in capacity, OCV, resistance and power.
+
+    The figures are in the result's `summary`. `cellfit.options.CompareOptions` lists the keywords.
+    """
+    return Result(call(_native.compare, [native_tables(each) for each in tables], options=options))
 
 
 def import_tables(

@@ -9,7 +9,7 @@ import sys
 import tempfile
 import types
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path as Folder
 from typing import TYPE_CHECKING, Any
 
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from typing_extensions import Unpack
 
-    from .options import ExportOptions, SimulateOptions, ValidateOptions
+    from .options import ExportOptions, LimitsOptions, SimulateOptions, ValidateOptions
 
 
 class Tables:
@@ -60,16 +60,39 @@ class Tables:
         cell: dict[str, Any] = json.loads(self._native.cell())
         return cell
 
-    def simulate(self, profile: Data, **options: Unpack[SimulateOptions]) -> pd.DataFrame:
-        """Runs the cell through a profile of time with current or power, positive on charge.
+    def simulate(
+        self,
+        profile: Data = None,
+        *,
+        step: str | Sequence[str] = (),
+        repeat: int = 1,
+        **options: Unpack[SimulateOptions],
+    ) -> pd.DataFrame:
+        """Runs the cell through a profile of time with current or power, or through a protocol.
 
-        The frame has a row for each of the profile's, under the Battery Data Format's headers.
+            tables.simulate({"time_s": time_s, "current_a": current_a}, soc=0.9)
+            tables.simulate(step=["Charge at C/2 until 4.2 V", "Hold at 4.2 V until C/50"], soc=0.2)
+
+        Current and power are positive on charge. `step` takes PyBaMM's sentences, which run
+        `repeat` times. The frame has a row for each of the profile's, under the Battery Data
+        Format's headers, and the run's totals in `attrs["summary"]`.
+
         The cell starts from `soc=1`. Its temperature is the profile's, or else 25 °C;
         `temperature=` holds it at a value, and `ambient=` runs the thermal model.
         `cellfit.options.SimulateOptions` lists all keywords.
         """
-        outcome = call(_native.simulate, self._native, Gatherer().one(profile), options=options)
-        return Result(outcome)["simulation"]
+        load = Gatherer().load(profile, step, repeat)
+        result = Result(call(_native.simulate, self._native, load, options=options))
+        result["simulation"].attrs["summary"] = result.summary
+        return result["simulation"]
+
+    def limits(self, **options: Unpack[LimitsOptions]) -> Result:
+        """The largest pulses, the DC resistance, and capacity and energy over rate.
+
+        The result's frames are `limits`, `dcir` and `rates`. `cellfit.options.LimitsOptions` lists
+        the keywords.
+        """
+        return Result(call(_native.limits, self._native, options=options))
 
     def validate(
         self,

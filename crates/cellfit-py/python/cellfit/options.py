@@ -39,6 +39,13 @@ class ReadOptions(JobOptions, total=False):
     """The variable of a MAT file."""
     start_s: float
     end_s: float
+    content: Literal["series", "spectra"]
+    """Which half to read of a file that holds both."""
+    period_s: float
+    """The time between rows, for data with no usable time."""
+    current_offset_a: float
+    repair: bool
+    """With False, the faults that the cross-checks find are reported but not repaired."""
 
 
 class InspectOptions(ReadOptions, total=False):
@@ -85,6 +92,10 @@ class SimulateOptions(RunOptions, total=False):
     """The keywords of `Tables.simulate`."""
 
     soc: float
+    hysteresis: float
+    """The initial hysteresis state, from -1 after a discharge to 1 after a charge."""
+    start_from_voltage: bool
+    """Find the initial state from the profile's voltage, as `validate` does."""
     model: Model
     per_bunch: bool
     initial_temperature: float
@@ -95,6 +106,7 @@ class ValidateOptions(TemperatureOptions, total=False):
 
     soc: float
     """The initial SOC; by default from the voltage before the first load."""
+    hysteresis: float
     model: Model | Sequence[Model]
 
 
@@ -150,12 +162,43 @@ class TrackOptions(DistributionOptions, total=False):
     """The keywords of `track`."""
 
     reference: int
+    order: Literal["given", "date"]
+    cycles: float | Numbers
+    """For each file, the cycles that the cell had behind it."""
+    over: Literal["discharge", "cycles", "date", "throughput"]
     no_tables: bool
+
+
+class LimitsOptions(JobOptions, total=False):
+    """The keywords of `Tables.limits`."""
+
+    soc: float | Numbers
+    temperature: float | Numbers
+    duration: float | Numbers
+    """The pulses' lengths in seconds; by default 2, 10 and 30."""
+    rate: float | Numbers
+    """The C-rates of whole discharges."""
+    dcir_rate: float
+    min_voltage: float
+    max_voltage: float
+    max_current: float
+    max_charge_current: float
+
+
+class CompareOptions(JobOptions, total=False):
+    """The keywords of `compare`: the pulse at which the cells are compared."""
+
+    soc: float
+    temperature: float
+    duration: float
 
 
 class ExportOptions(JobOptions, total=False):
     """The keywords of `Tables.export`."""
 
+    max_values: int
+    plain: bool
+    identifier: str
     branches: int
     soc_grid: Numbers
     ocv_grid: Numbers

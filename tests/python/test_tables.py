@@ -4,6 +4,7 @@ import json
 import pickle
 import re
 import runpy
+from pathlib import Path
 
 import cellfit
 import numpy as np
@@ -33,6 +34,12 @@ def test_tables_pickle_and_take_an_edited_frame(tables):
     edited = cellfit.import_tables(frame, base=tables)
     assert edited.r_s_ohm(0.5) == pytest.approx(2 * tables.r_s_ohm(0.5))
     assert edited.ocv_v(0.5) == tables.ocv_v(0.5)
+
+
+def test_an_implausible_table_file_draws_a_warning():
+    Path("odd.json").write_text(json.dumps(json.loads(TABLES.read_text()) | {"r_s_ohm": 15}))
+    with pytest.warns(cellfit.CellfitWarning, match="odd.json"):
+        cellfit.Tables.load("odd.json")
 
 
 def test_the_example_runs_and_pybamm_agrees(capsys):

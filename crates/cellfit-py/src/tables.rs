@@ -38,6 +38,11 @@ impl Tables {
         self.0.to_json().map_err(|error| worker::exception(&error.into()))
     }
 
+    /// What is implausible in the tables.
+    fn doubts(&self) -> Vec<String> {
+        self.0.doubts().iter().map(|doubt| format!("{}: {doubt}", self.0.source())).collect()
+    }
+
     fn cell(&self) -> String {
         serde_json::json!(self.0.cell).to_string()
     }

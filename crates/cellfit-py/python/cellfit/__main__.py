@@ -8,7 +8,7 @@ from . import _native
 
 def main() -> int:
     """Runs the command line, and gives its exit code."""
-    # Python's own handler would only take note of Ctrl-C, and act when the command has ended.
+    # The command handles Ctrl-C itself. Python's handler would add a traceback.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     return _native.main(["cellfit", *sys.argv[1:]])
 

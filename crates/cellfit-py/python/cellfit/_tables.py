@@ -38,8 +38,10 @@ class Tables:
 
     @classmethod
     def load(cls, path: Path) -> Tables:
-        """Reads and validates a table file."""
-        return cls(_native.Tables(Gatherer().one(os.fspath(path))))
+        """Reads and validates a table file, and warns of what is implausible in it."""
+        native = _native.Tables(Gatherer().one(os.fspath(path)))
+        warn(native.doubts())
+        return cls(native)
 
     @classmethod
     def from_json(cls, text: str) -> Tables:
@@ -115,9 +117,9 @@ class Tables:
     ) -> Result:
         """Makes the files for a simulator, and writes them if a folder is given.
 
-        `to` is pybamm, thevenin, c, fmu, modelica, simscape, csv or parquet. The result prints as
-        what the target cannot hold, and what that costs in mV. `cellfit.options.ExportOptions`
-        lists the keywords.
+        `to` is pybamm, thevenin, c, fmu, modelica, simscape, simscape-table, csv or parquet. The
+        result prints as what the target cannot hold, and what that costs in mV.
+        `cellfit.options.ExportOptions` lists the keywords.
         """
         result = Result(call(_native.export, self._native, to, options=options))
         if folder is not None:

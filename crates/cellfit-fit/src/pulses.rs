@@ -15,7 +15,8 @@ use cellfit_sim::{Cell, Model};
 use cellfit_tables::Tables;
 use rayon::prelude::*;
 
-use crate::characterize::{Campaign, Characterization, Kind, Record};
+use crate::characterize::{Campaign, Characterization, EpisodeFit, Kind, Record};
+use crate::validation::Start;
 
 /// The times into a pulse at which its resistance is given.
 pub const TIMES_S: [f64; 3] = [1.0, 10.0, 30.0];
@@ -71,14 +72,15 @@ pub struct PulseRecord {
 /// The pulses of each record of `campaign`, in its order, under the tables of `fit`.
 pub fn measure(campaign: &Campaign, fit: &Characterization) -> Vec<PulseRecord> {
     let each = campaign.records.par_iter().zip(&fit.records).map(|(record, used)| {
-        let stretch = |e: &crate::characterize::EpisodeFit| Stretch {
+        let stretch = |(k, e): (usize, &EpisodeFit)| Stretch {
             window_s: e.window_s[0]..e.window_s[1],
             initial_soc: e.initial_soc,
+            initial_hysteresis: record.initial_hysteresis.filter(|_| k == 0),
         };
         PulseRecord::new(
             &fit.tables,
             record,
-            &used.episodes.iter().map(stretch).collect::<Vec<_>>(),
+            &used.episodes.iter().enumerate().map(stretch).collect::<Vec<_>>(),
         )
     });
     each.collect()
@@ -115,6 +117,7 @@ fn is_pulse(step: &Step) -> bool {
 struct Stretch {
     window_s: Range<f64>,
     initial_soc: f64,
+    initial_hysteresis: Option<f64>,
 }
 
 impl PulseRecord {
@@ -174,7 +177,11 @@ impl PulseRecord {
         for row in 0..time_s.len() {
             let mut dt_s = time_s[row] - time_s[row.saturating_sub(1)];
             if let Some(stretch) = coming.next_if(|stretch| time_s[row] >= stretch.window_s.start) {
-                (cell, dt_s) = (Cell::new(tables, stretch.initial_soc), 0.0);
+                let (soc, state) = (Some(stretch.initial_soc), stretch.initial_hysteresis);
+                let start =
+                    Start::find_with(tables, &self.series, row, temperature_c[row], soc, state);
+                let state = start.initial_hysteresis.unwrap_or(0.0);
+                (cell, dt_s) = (Cell::new(tables, start.initial_soc).with_hysteresis(state), 0.0);
             }
             self.model_v.push(cell.step(dt_s, current_a[row], temperature_c[row]));
             soc.push(cell.soc());
@@ -258,7 +265,7 @@ mod tests {
     fn pulses(record: &Record) -> Vec<Pulse> {
         let cell = CellInfo::new("Flat", 2.0, 3.6, [2.5, 4.2]);
         let tables = Tables::new(cell, 3.6.into(), 0.023.into(), Branch::new(0.01, 5.0), vec![]);
-        let whole = Stretch { window_s: 0.0..1e6, initial_soc: 0.8 };
+        let whole = Stretch { window_s: 0.0..1e6, initial_soc: 0.8, initial_hysteresis: None };
         PulseRecord::new(&tables.unwrap(), record, &[whole]).pulses
     }
 

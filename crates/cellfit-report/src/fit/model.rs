@@ -5,33 +5,30 @@ use cellfit_fit::characterize::{Characterization, Choice, Solve};
 use cellfit_tables::Tables;
 
 use crate::page::Page;
-use crate::text::{counted, fixed, significant};
+use crate::text::{counted, significant};
 
 pub(super) fn section(page: &mut Page, fit: &Characterization) {
     page.section("The model, and why");
     page.text(format!(
         "The voltage is the OCV plus the drops over a series resistance, a surface branch and {}. \
-         Refinements were judged by cross-validation: fitted on part of \
-         the training data and scored on the rest. Validation files played no part.",
+         A refinement is kept if it makes the fitted records likelier by more than chance would. \
+         Validation files played no part. `--with` and `--without` overrule a choice.",
         counted(fit.tables.diffusion.len(), ["diffusion branch", "diffusion branches"])
     ));
-    let headers = ["Refinement", "Kept", "Error without / mV", "Error with / mV", "Why"];
-    page.table(&headers, fit.choices.iter().map(choice_row));
+    page.table(&["Refinement", "Kept", "Why"], fit.choices.iter().map(choice_row));
     if fit.plain.is_some() {
         page.text(
-            "Some of those kept need optional sections of tables.json. For a simulator that has \
-             only resistors and capacitors, tables-plain.json was fitted without them.",
+            "Some of those kept need optional sections of `tables.json`. For a simulator that has \
+             only resistors and capacitors, `tables-plain.json` does without them.",
         );
     }
     page.table(&["Parameter", "Value"], parameters(&fit.tables));
     page.text(solve(&fit.solve));
 }
 
-fn choice_row(choice: &Choice) -> [String; 5] {
-    let errors_v = choice.held_out_error_v.unwrap_or([f64::NAN; 2]);
-    let [without, with] = errors_v.map(|volts| fixed(1e3 * volts, 2));
+fn choice_row(choice: &Choice) -> [String; 3] {
     let kept = if choice.kept { "yes" } else { "no" };
-    [choice.feature.name().into(), kept.into(), without, with, choice.reason.clone()]
+    [choice.feature.name().into(), kept.into(), choice.reason.clone()]
 }
 
 /// The single numbers of the optional sections.

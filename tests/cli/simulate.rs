@@ -57,7 +57,7 @@ fn a_profile_is_replayed_to_its_end_unless_told_to_stop() {
 fn power_is_met_or_its_shortfall_is_named() {
     let scratch = scratch("Time / s,Power / W\n0,0\n1,-20\n2,5\n3,-500\n");
     let said = simulate(&scratch, "--soc 0.8");
-    assert!(said.contains("cannot be delivered on 1 row(s), first at 3.0 s"), "{said}");
+    assert!(said.contains("cannot be delivered on 1 row, first at 3.0 s"), "{said}");
     assert_near(&scratch.column("o.csv", "Power / W")[..3], &[0.0, -20.0, 5.0], 1e-7);
 }
 

@@ -3,7 +3,7 @@
 use cellfit_lab::median;
 use serde::Serialize;
 
-use crate::characterize::{Characterization, Grade, Span, Verdict};
+use crate::characterize::{Characterization, Grade, Kind, Span, Verdict};
 use crate::validation::Validation;
 
 /// Tables are not called sound if their typical unseen error is above this share of the nominal
@@ -45,6 +45,11 @@ pub struct Assessment {
     /// The fit's own verdict, with what validation adds to it.
     #[serde(flatten)]
     pub verdict: Verdict,
+    /// The median RMS error of the fitted stretches. Slow tests do not count, here or in the worst:
+    /// their capacity is their own, so the tables may miss their steep ends.
+    pub typical_fitted_rms_v: f64,
+    /// The largest of those errors.
+    pub worst_fitted_rms_v: f64,
     /// The errors on validation records, if there are any.
     pub unseen: Option<Unseen>,
 }
@@ -76,7 +81,14 @@ impl Assessment {
             Some(_) => {}
         }
         verdict.next_steps.truncate(MOST_STEPS);
-        Self { verdict, unseen }
+        let loads = fit.records.iter().filter(|record| record.kind != Kind::Ocv);
+        let errors_v = loads.flat_map(|record| &record.episodes).map(|episode| episode.rms_error_v);
+        Self {
+            verdict,
+            typical_fitted_rms_v: median(errors_v.clone()).unwrap_or(f64::NAN),
+            worst_fitted_rms_v: errors_v.fold(f64::NAN, f64::max),
+            unseen,
+        }
     }
 
     /// The grade, and what it means for a user.

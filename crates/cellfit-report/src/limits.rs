@@ -195,7 +195,8 @@ impl Grid<'_> {
         };
         page.section("Capacity and energy over rate").text(
             "A constant current from full, until the lower voltage limit or SOC 0. A cell that is left \
-             to heat itself gives more in the cold: `cellfit simulate --ambient` shows how much.",
+             to heat itself gives more in the cold: `cellfit simulate --ambient` shows how much. A \
+             rate counts as measured where pulses reached it.",
         );
         page.figures([
             figure("Capacity", "A·h", |r| r.capacity_ah),

@@ -42,8 +42,11 @@ pub(crate) fn c_rate(rate: f64) -> String {
 }
 
 /// A number with three significant digits, or with as many more, up to five, as tell the values of
-/// a narrow range apart.
+/// a narrow range apart. The small values of a wide range have two decimals.
 pub(crate) fn distinct(value: f64, [low, high]: [f64; 2]) -> String {
+    if value.abs() < 1.0 && high - low > 2.0 {
+        return fixed(value, 2);
+    }
     let narrowness = low.abs().max(high.abs()) / (high - low);
     let more =
         if narrowness.is_finite() { (narrowness / 2.0).log10().clamp(0.0, 2.0) } else { 0.0 };

@@ -248,7 +248,7 @@ impl Canvas<'_, '_> {
                     to.0 - from.0 > 14 * number.chars().count() as i32 + 10 * i32::from(doubtful);
                 let text = if doubtful { format!("({number})") } else { number };
                 if room && to.1 - from.1 > 28 {
-                    let style = font(if fill.1 < 120 && !doubtful { &WHITE } else { &INK });
+                    let style = font(if fill.1 < 135 && !doubtful { &WHITE } else { &INK });
                     let centred = style.pos(Pos::new(HPos::Center, VPos::Center));
                     self.root.draw(&Text::new(text, at(0.0), centred))?;
                 }

@@ -13,7 +13,7 @@ use cellfit_fit::assessment::Assessment;
 use cellfit_fit::characterize::{Campaign, Characterization, Grade, Record, RecordFit};
 use cellfit_fit::pulses::{PulseRecord, measure};
 use cellfit_fit::validation::Validation;
-use cellfit_lab::{extent, median};
+use cellfit_lab::extent;
 use cellfit_tables::Tables;
 
 use crate::color::{COLD_TO_HOT, Color};
@@ -134,15 +134,13 @@ fn first_screen(
         format!("R0 + R1 at 50 % SOC, {} °C", short(mild_c)),
         format!("{} mΩ", significant(1e3 * (fast_ohm[0] + fast_ohm[1]), 3)),
     );
-    let episodes = fit.records.iter().flat_map(|record| &record.episodes);
-    let errors_v: Vec<f64> = episodes.map(|episode| episode.rms_error_v).collect();
-    let fitted = median(errors_v.iter().copied()).map(|typical| (typical, extent(errors_v)[1]));
+    let fitted = Some((assessment.typical_fitted_rms_v, assessment.worst_fitted_rms_v));
     let unseen = assessment.unseen.as_ref().map(|own| (own.typical_rms_v, own.worst_rms_v));
-    for (label, errors_v) in [("Fitted", fitted), ("Unseen", unseen)] {
+    for (label, errors_v) in [("Fitted loads", fitted), ("Unseen records", unseen)] {
         let text = errors_v.map_or("not tested".into(), |(typical_v, worst_v)| {
             format!("{} / {} mV", fixed(1e3 * typical_v, 1), fixed(1e3 * worst_v, 1))
         });
-        page.headline(format!("{label} records, typical / worst RMS"), text);
+        page.headline(format!("{label}, typical / worst RMS"), text);
     }
     page.warnings(fit.warnings.iter().filter(|text| !assessment.verdict.reasons.contains(text)));
 }

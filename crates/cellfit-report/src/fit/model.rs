@@ -57,11 +57,14 @@ fn solve(solve: &Solve) -> String {
     let ending = match solve.stop {
         Stop::Converged => "converged after",
         Stop::IterationLimit => "was still improving when it stopped after",
+        Stop::Stalled => "could improve no further after",
         _ => "broke off after",
     };
     format!(
-        "The last solve fitted {} parameters to {} rows and {ending} {} steps, with {} parameters \
-         on a bound.",
-        solve.parameters, solve.rows, solve.iterations, solve.at_bounds
+        "The last solve fitted {} parameters to {} rows and {ending} {}, with {} on a bound.",
+        solve.parameters,
+        solve.rows,
+        counted(solve.iterations as usize, ["step", "steps"]),
+        solve.at_bounds
     )
 }

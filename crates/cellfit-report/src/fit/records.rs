@@ -1,6 +1,6 @@
 //! Each fitted record: how it was cut into steps, and its measured against its fitted voltage.
 
-use cellfit_fit::characterize::{EpisodeFit, Sample};
+use cellfit_fit::characterize::{EpisodeFit, Kind, Sample};
 use cellfit_lab::{Step, StepKind, extent};
 
 use super::{Test, between};
@@ -25,9 +25,10 @@ pub(super) fn section(page: &mut Page, tests: &[Test]) {
     ];
     page.table(&headers, tests.iter().map(row));
     let error_v = |k: &usize| extent(tests[*k].used.episodes.iter().map(|e| e.rms_error_v))[1];
-    let worst = (0..tests.len()).max_by(|a, b| error_v(a).total_cmp(&error_v(b)));
+    let loads = (0..tests.len()).filter(|&k| tests[k].record.kind != Kind::Ocv);
+    let worst = loads.max_by(|a, b| error_v(a).total_cmp(&error_v(b)));
     if let Some(test) = worst.map(|k| &tests[k]) {
-        page.text(format!("The record with the largest error, {}:", test.record.name));
+        page.text(format!("The load with the largest error, {}:", test.record.name));
         page.figures(figures(test));
     }
     for (_, test) in tests.iter().enumerate().filter(|(k, _)| Some(*k) != worst) {

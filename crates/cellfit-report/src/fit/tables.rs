@@ -2,6 +2,7 @@
 
 use cellfit_fit::characterize::{EpisodeFit, Sample};
 use cellfit_lab::{extent, median};
+use cellfit_sim::equations::table_soc;
 use cellfit_tables::{Table, Tables};
 
 use super::{Temperatures, Test, between, nearest};
@@ -13,6 +14,8 @@ use crate::text::{c_rate, fixed, short, significant};
 const SOC: &str = "SOC / %";
 /// The half-width of a 95 % interval in standard errors.
 const Z_95: f64 = 1.96;
+/// A rest on the steep end of the OCV must not flatten all the others.
+const WIDEST_MV: f64 = 120.0;
 /// The C-rates at which a table may be sliced, the most wanted first.
 const ROUND_RATES: [f64; 9] = [-1.0, -0.5, -2.0, -0.2, -3.0, -0.1, -5.0, 1.0, 0.5];
 
@@ -27,7 +30,8 @@ pub(super) fn open_circuit(
     let mild_c = temperatures.mildest();
     let mut curve = Figure::new(format!("OCV at {} °C", short(mild_c)), SOC, "Voltage / V");
     let mut offset = Figure::new("Rested voltage minus OCV", SOC, "Difference / mV")
-        .note("A rest that is too short ends below the OCV after a discharge.");
+        .y_within(-WIDEST_MV, WIDEST_MV)
+        .note("After a discharge, hysteresis and a rest that is too short both end below the OCV.");
     curve.line("table", BLUE, over_soc(ocv_v, |soc| ocv_v.at(soc, mild_c, 0.0)));
     offset.level("", GREY, 0.0);
     let mut episodes: Vec<(f64, &EpisodeFit)> = Vec::new();
@@ -41,11 +45,12 @@ pub(super) fn open_circuit(
         let (label, color) =
             (format!("rests at {} °C", short(shown_c)), temperatures.color(shown_c));
         let rests = || episode.samples.iter().filter(|sample| sample.relaxed);
+        let soc = |s: &Sample| table_soc(tables, s.soc, episode.temperature_c);
         let above_mv =
-            |s: &Sample| 1e3 * (s.measured_v - ocv_v.at(s.soc, episode.temperature_c, 0.0));
+            |s: &Sample| 1e3 * (s.measured_v - ocv_v.at(soc(s), episode.temperature_c, 0.0));
         rested |= rests().next().is_some();
-        curve.dots(&label, color, rests().map(|s| (100.0 * s.soc, s.measured_v)));
-        offset.dots(&label, color, rests().map(|s| (100.0 * s.soc, above_mv(s))));
+        curve.dots(&label, color, rests().map(|s| (100.0 * soc(s), s.measured_v)));
+        offset.dots(&label, color, rests().map(|s| (100.0 * soc(s), above_mv(s))));
     }
     let mut figures = vec![curve];
     figures.extend(rested.then_some(offset));
@@ -63,7 +68,17 @@ pub(super) fn open_circuit(
         let magnitude = Quantity::unlisted("Hysteresis", "mV", 1e3, &hysteresis.magnitude_v);
         figures.push(magnitude.against_soc(temperatures, 0.0, 0.0).y_including(0.0));
     }
-    page.section("Open-circuit voltage").figures(figures);
+    page.section("Open-circuit voltage");
+    if let Some(usable) = &tables.usable_capacity {
+        figures.push(
+            Quantity::unlisted("Usable capacity", "%", 100.0, &usable.share).against_temperature(),
+        );
+        page.text(
+            "The cell gives only a share of its capacity in the cold. Wherever this report draws a \
+             table, SOC runs from 100 to 0 % over that share.",
+        );
+    }
+    page.figures(figures);
 }
 
 /// Adds a summary of the resistances and time constants, and figures of those that vary.

@@ -4,9 +4,9 @@ use std::ops::RangeInclusive;
 
 use cellfit_tables::{Bracket, Table, Tables};
 
-/// A test stands for temperatures this far beyond the end of an axis.
+/// A test stands for temperatures this far from its own.
 const BEYOND_K: f64 = 5.0;
-/// And for currents this many times the last of an axis.
+/// And for currents up to this many times its own.
 const BEYOND_CURRENT: f64 = 1.1;
 /// Round temperatures are offered this far outside the measured nodes.
 const ROUNDING_K: f64 = 3.0;
@@ -29,8 +29,8 @@ impl<'a> MeasuredRegion<'a> {
         !self.masks.is_empty()
     }
 
-    /// Whether, at the nearest SOC and temperature, a load as large as this was measured in the
-    /// same direction.
+    /// Whether, at the nearest SOC, a load as large as this was measured in the same direction: close
+    /// to this temperature, or on both sides of it.
     pub(super) fn contains(&self, soc: f64, temperature_c: f64, current_a: f64) -> bool {
         self.is_known()
             && self.masks.iter().all(|mask| reached(mask, soc, temperature_c, current_a))
@@ -52,23 +52,23 @@ impl<'a> MeasuredRegion<'a> {
 
 fn reached(mask: &Table, soc: f64, temperature_c: f64, current_a: f64) -> bool {
     let axes = mask.axes();
-    let nearest = |axis: &[f64], value: f64| {
-        axis.get(Bracket::find(axis, value).nearest()).copied().unwrap_or(value)
+    let soc = axes.soc.get(Bracket::find(&axes.soc, soc).nearest()).copied().unwrap_or(soc);
+    let as_large = |node_a: &&f64| {
+        **node_a * current_a > 0.0 && BEYOND_CURRENT * node_a.abs() >= current_a.abs()
     };
-    let ends = |axis: &[f64]| axis.first().copied().zip(axis.last().copied());
-    let too_far = ends(&axes.temperature_c)
-        .is_some_and(|(low, high)| !(low - BEYOND_K..=high + BEYOND_K).contains(&temperature_c))
-        || ends(&axes.current_a).is_some_and(|(low, high)| {
-            !(low.min(0.0)..=high.max(0.0)).contains(&(current_a / BEYOND_CURRENT))
-        });
-    let (soc, temperature_c) =
-        (nearest(&axes.soc, soc), nearest(&axes.temperature_c, temperature_c));
-    let flagged = |node_a: f64| mask.at(soc, temperature_c, node_a) >= 0.5;
-    let nearest_a = nearest(&axes.current_a, current_a);
-    let as_large = |node_a: &&f64| **node_a * current_a > 0.0 && node_a.abs() >= nearest_a.abs();
-    let loaded = match axes.current_a.len() {
-        0 => flagged(current_a),
-        _ => axes.current_a.iter().filter(as_large).any(|&node_a| flagged(node_a)),
+    let loaded = |node_c: f64| match axes.current_a.len() {
+        0 => mask.at(soc, node_c, current_a) >= 0.5,
+        _ => axes
+            .current_a
+            .iter()
+            .filter(as_large)
+            .any(|&node_a| mask.at(soc, node_c, node_a) >= 0.5),
     };
-    loaded && !too_far
+    if axes.temperature_c.is_empty() {
+        return loaded(temperature_c);
+    }
+    let around = Bracket::find(&axes.temperature_c, temperature_c);
+    let [below_c, above_c] = [around.lower, around.upper].map(|node| axes.temperature_c[node]);
+    let close = |node_c: f64| (node_c - temperature_c).abs() <= BEYOND_K && loaded(node_c);
+    close(below_c) || close(above_c) || (below_c < above_c && loaded(below_c) && loaded(above_c))
 }

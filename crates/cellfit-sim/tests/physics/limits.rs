@@ -74,6 +74,7 @@ fn only_what_a_test_reached_counts_as_measured() {
     };
     assert!(measured(0.0, 1.0) && measured(25.0, 4.0) && measured(25.0, 0.5));
     assert!(!measured(0.0, 4.0) && !measured(25.0, 6.0) && !measured(40.0, 1.0));
+    assert!(measured(12.0, 1.0) && !measured(0.0, 1.5) && !measured(17.0, 4.0));
     let default = Limits::new(&tables, &Settings::default()).unwrap();
     assert_eq!(default.settings.temperatures_c, [0.0, 10.0, 25.0]);
 }

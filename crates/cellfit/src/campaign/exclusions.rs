@@ -33,7 +33,9 @@ pub struct Exclusion {
 impl Exclusion {
     fn is_for(&self, name: &str) -> bool {
         let ends = |whole: &str, end: &str| whole == end || whole.ends_with(&format!("/{end}"));
-        self.file.as_ref().is_none_or(|file| ends(name, file) || ends(file, name))
+        // A CSV file puts a quote before a name that could pass for a formula.
+        let file = self.file.as_ref().map(|file| file.trim_start_matches('\''));
+        file.is_none_or(|file| ends(name, file) || ends(file, name))
     }
 
     fn window_s(&self, record: &Measured) -> Result<Range<f64>> {

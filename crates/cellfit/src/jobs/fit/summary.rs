@@ -6,7 +6,6 @@ use cellfit_fit::assessment::Assessment;
 use cellfit_fit::characterize::{Characterization, Choice, RecordFit, Solve, SweepFit};
 use cellfit_fit::thermal::ThermalFit;
 use cellfit_fit::validation::{Group, Validation, by_temperature};
-use cellfit_lab::extent;
 use cellfit_tables::CellInfo;
 use serde::Serialize;
 
@@ -69,17 +68,16 @@ impl fmt::Display for FitResult {
 
 fn text(fit: &Characterization, validations: &[Validation]) -> String {
     let CellInfo { name, capacity_ah, .. } = &fit.tables.cell;
-    let episodes = fit.records.iter().flat_map(|record| &record.episodes);
-    let [_, most] = extent(episodes.map(|episode| 1e3 * episode.rms_error_v));
     let (records, spectra) = (fit.records.len(), fit.sweeps.len());
     let assessment = Assessment::new(fit, validations);
+    let most = 1e3 * assessment.worst_fitted_rms_v;
     let mut lines = vec![format!("{name}: {capacity_ah:.3} Ah"), assessment.title().into()];
     lines.extend(assessment.findings().iter().map(|finding| format!("  {finding}")));
     let next_steps = &assessment.verdict.next_steps;
     lines.extend((!next_steps.is_empty()).then(|| "Next steps:".into()));
     lines.extend((1..).zip(next_steps).map(|(rank, step)| format!("  {rank}. {step}")));
     lines.push(format!(
-        "\nTime records: {records}; spectra: {spectra}; worst record: {most:.1} mV RMS"
+        "\nTime records: {records}; spectra: {spectra}; worst fitted load: {most:.1} mV RMS"
     ));
     let kept: Vec<_> = fit.choices.iter().filter(|c| c.kept).map(|c| c.feature.name()).collect();
     if !kept.is_empty() {

@@ -9,7 +9,7 @@ mod simplify;
 mod zoom;
 
 use crate::color::{Color, HEAT, Ramp, css};
-use crate::text::{distinct, escape, prose};
+use crate::text::{distinct, escape, prose, short};
 use axis::Scale;
 use zoom::ZoomData;
 
@@ -251,7 +251,8 @@ impl Figure {
         }
         if let Some((label, ramp, range)) = &self.color_bar {
             let (label, ramp) = (escape(label), ramp.css());
-            let [low, high] = range.map(|end| distinct(end, *range));
+            let [low, high] = range
+                .map(|end| if self.cells.is_empty() { short(end) } else { distinct(end, *range) });
             html += &format!(
                 "<span>{label}: {low}<i class=\"ramp\" style=\"background:{ramp}\"></i>{high}</span>"
             );

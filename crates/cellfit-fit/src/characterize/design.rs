@@ -3,7 +3,7 @@
 use cellfit_tables::{CellInfo, Table};
 
 use super::episode::Episode;
-use super::field::{Axis, Field, Grids, Map, Point, arrhenius_k};
+use super::field::{Axis, Field, Grids, Map, arrhenius_k};
 use super::model::{Branch, Effect, Initial, Model};
 use super::prepare::Data;
 use super::prior::{Name, Prior, Spread};
@@ -245,8 +245,11 @@ impl Layout<'_> {
         };
         let typical = |_, k: f64| TUNING.surface_soc_s.ln() - SURFACE_SOC_PER_K * k;
         let size = self.arrhenius(("surface soc", 0), Axis::CoarseSoc, spread, typical);
-        size.indices()
-            .for_each(|k| self.prior.bounds[k][1] = self.prior.typical[k] + SURFACE_SOC_ROOM);
+        // Unless a sustained load shows the knee, a large offset could bring it far too early.
+        let Design { data, cell, .. } = self.design;
+        let room =
+            if data.episodes.iter().any(|e| e.finds_knee(cell)) { SURFACE_SOC_ROOM } else { 0.0 };
+        size.indices().for_each(|k| self.prior.bounds[k][1] = self.prior.typical[k] + room);
         let spread = Spread::level(0.5, 2.0);
         let pace = self.scalar(("surface soc", 1), TUNING.surface_soc_pace.ln(), spread);
         Effect { size: Field::of([size]), pace: Field::of([size, pace]) }
@@ -261,7 +264,7 @@ impl Layout<'_> {
             false => (TUNING.unmeasured_k_per_w, 300.0),
         };
         let k_per_w = k_per_w * (3.0 / self.design.data.size_ah).powf(2.0 / 3.0);
-        let size = self.scalar(("core", 0), k_per_w.ln(), Spread::level(0.4, 1.2));
+        let size = self.scalar(("core", 0), k_per_w.ln(), Spread::level(0.5, 0.9));
         let pace = self.scalar(("core", 1), tau_s.ln(), Spread::level(0.3, 2.0));
         Effect { size: Field::of([size]), pace: Field::of([pace]) }
     }
@@ -308,17 +311,15 @@ impl Layout<'_> {
         let Design { data, start, .. } = self.design;
         let episodes = data.episodes.iter().enumerate();
         let mut initial: Vec<Initial> = episodes.map(|(k, e)| self.begin(k, e, capacity)).collect();
-        for repeats in
-            data.repeats.iter().filter(|_| self.features.contains(&Feature::RecordCapacity))
-        {
-            let spread = Spread::of_charge(0.02, 0.3);
-            let mut sum = Field::default();
+        let aged = self.has(Feature::RecordCapacity);
+        for repeats in data.repeats.iter().filter(|_| aged) {
+            let mut sum = Vec::new();
             for &k in repeats {
-                let map = self.prior.scalar(("own capacity", k), self.grids, 0.0, spread);
+                let map = self.scalar(("own capacity", k), 0.0, Spread::of_charge(0.02, 0.3));
                 initial[k].capacity.maps.push(map);
-                sum.maps.push(map);
+                sum.push((map.first, 1.0));
             }
-            self.prior.observe(&sum, &Point::default(), 0.0, PINNED);
+            self.prior.hold(&sum, PINNED, None);
         }
         if let Some(k) = start.reference {
             let mut depth = initial[k].capacity.clone();

@@ -53,6 +53,8 @@ pub(super) struct Episode {
     pub fills: bool,
     /// Whether the cell had a sensor of its own.
     pub has_sensor: bool,
+    /// The chamber's set point.
+    pub set_point_c: Option<f64>,
     pub rows: Vec<Row>,
 }
 
@@ -92,6 +94,13 @@ impl Episode {
         let near_v = cell.voltage_min_v + NEAR_LIMIT * (cell.voltage_max_v - cell.voltage_min_v);
         self.rows.iter().any(|row| row.voltage_v <= near_v)
             && self.span_ah() > 0.5 * cell.nominal_capacity_ah
+    }
+
+    /// Whether it shows where the cell gives out under a sustained load.
+    pub fn finds_knee(&self, cell: &CellInfo) -> bool {
+        matches!(self.kind, Kind::Discharge | Kind::Dynamic)
+            && self.empties(cell)
+            && !self.is_charge()
     }
 
     pub fn is_slow(&self) -> bool {
@@ -236,6 +245,7 @@ impl Cutter<'_> {
             anchor,
             hysteresis,
             fills: parts.last().is_some_and(|part| self.fills(part)),
+            set_point_c: record.ambient_c,
             has_sensor: temperature.source() == TemperatureSource::Cell,
             rows,
         })
@@ -275,7 +285,7 @@ fn parts(kind: Kind, steps: &[Step], size_ah: f64) -> Vec<Part<'_>> {
     }
     parts.push(between(&steps[from..]));
     parts.retain(|part| !part.steps.is_empty());
-    // Charges that stand alone are the test: a fast charge, or a GITT in large steps.
+    // Steady loads that stand alone are the test: a fast charge, or a GITT in large steps.
     let recharges = parts.iter().filter(|part| part.recharge).count();
     let suffice = kind == Kind::Dynamic || (kind == Kind::Pulse && recharges >= 3);
     if suffice && !parts.iter().any(|part| part.is_test) {
@@ -297,7 +307,7 @@ fn suits(kind: Kind, steps: &[Step], size_ah: f64) -> bool {
                 || loads().count() > 2
                 || (share > 0.0 && share < RECHARGE && steps.len() == 3)
         }
-        Kind::Dynamic => loads().next().is_some(),
+        Kind::Dynamic => loads().any(|step| step.kind == StepKind::Dynamic) || loads().count() > 4,
         Kind::Ocv | Kind::Discharge => share > 0.05,
     }
 }

@@ -17,7 +17,9 @@ const LEAST_NOISE_V: f64 = 0.0003;
 /// The factor on the penalties in the first steps.
 const FIRST_STRENGTH: f64 = 30.0;
 const FIRST_STEPS: u64 = 8;
-const REFINING_STEPS: u64 = 10;
+pub(super) const REFINING_STEPS: u64 = 10;
+/// The most pairs of steps of a fit without a feature.
+const TRIAL_ROUNDS: u64 = 6;
 
 /// A model with its fitted parameters.
 #[derive(Clone)]
@@ -62,14 +64,26 @@ impl<'a> Fitter<'a> {
         self.refine(fitted)
     }
 
-    /// Fits without a feature, starting from a fit with it.
-    pub fn without(&self, feature: Feature, from: &Fitted, steps: u64) -> Result<Fitted, Error> {
+    /// Fits without a feature, starting from a fit with it, for as long as it may still catch up.
+    pub fn without(&self, feature: Feature, from: &Fitted) -> Result<Fitted, Error> {
+        self.progress.stage(&format!("Testing {}", feature.name()), 2 * TRIAL_ROUNDS);
         let others: Vec<_> =
             from.model.features.iter().copied().filter(|&f| f != feature).collect();
         let mut model = self.design.model(&others);
         model.prior.strengths = from.model.prior.strengths;
         let start = model.prior.adopt(&from.model.prior, &from.solution.x);
-        self.solve(model, &start, from.noise.clone(), &self.options(steps))
+        let mut trial = self.solve(model, &start, from.noise.clone(), &self.options(2))?;
+        for _ in 1..TRIAL_ROUNDS {
+            if trial.solution.stop != Stop::IterationLimit {
+                break;
+            }
+            let before = trial.solution.cost;
+            trial = self.solve(trial.model, &trial.solution.x, trial.noise, &self.options(2))?;
+            if before - trial.solution.cost < 0.4 * (trial.solution.cost - from.solution.cost) {
+                break;
+            }
+        }
+        Ok(trial)
     }
 
     /// Fits on, with each episode weighed by the error that it has shown, and the penalties as strong

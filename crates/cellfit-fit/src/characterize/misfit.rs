@@ -16,7 +16,7 @@ use crate::solver::{Constraint, Normal, Problem};
 /// The loads replayed side by side, whose blocks are in memory together.
 const BATCH: usize = 16;
 /// The turn of the voltage in one step of a steady load that costs as much as one observation.
-const TURN_V: f64 = 0.0004;
+const TURN_V: f64 = 0.0002;
 
 /// The error to expect of an episode.
 #[derive(Debug, Clone, Copy)]

@@ -141,7 +141,7 @@ pub struct EpisodeFit {
     pub temperature_c: f64,
     /// The SOC from which the tables were run, found as for a validation.
     pub initial_soc: f64,
-    /// The capacity that it showed: the tables', but for slow tests and repeats of a test.
+    /// The capacity that it showed: the tables', but for slow tests and with record capacities.
     pub capacity_ah: f64,
     /// The RMS error of the tables as they are, with their own capacity, over every row.
     pub rms_error_v: f64,

@@ -226,7 +226,7 @@ impl Prior {
     }
 
     /// Expects a sum of parameters to stay near its typical value.
-    fn hold(&mut self, terms: &[(usize, f64)], spread: f64, family: Option<Family>) {
+    pub fn hold(&mut self, terms: &[(usize, f64)], spread: f64, family: Option<Family>) {
         if spread.is_finite() {
             let terms: Vec<_> = terms.iter().map(|&(k, factor)| (k, factor / spread)).collect();
             let target = terms.iter().map(|&(k, factor)| factor * self.typical[k]).sum();

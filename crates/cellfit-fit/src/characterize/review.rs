@@ -131,20 +131,17 @@ impl Review<'_> {
         })
     }
 
-    /// Only repeats of one test can show ageing: other tests differ in more than age.
     fn ageing(&self) -> Option<String> {
-        let data = self.design.data;
-        let shown = |repeats: &Vec<usize>| {
-            Span::of(repeats.iter().map(|&k| self.scores[k].fit.capacity_ah))
-        };
-        let repeats =
-            data.repeats.iter().find(|repeats| shown(repeats).high > 1.03 * shown(repeats).low)?;
-        let (names, Span { low, high }) =
-            (listed(repeats.iter().map(|&k| self.name(&data.episodes[k])))?, shown(repeats));
+        let capacity_ah = self.tables.cell.capacity_ah;
+        let loaded = || self.scored().filter(|(episode, _)| !episode.is_slow());
+        let Span { low, high } = Span::of(loaded().map(|(_, score)| score.fit.capacity_ah));
+        let other =
+            loaded().filter(|(_, score)| (score.fit.capacity_ah / capacity_ah - 1.0).abs() > 0.015);
+        let names =
+            listed(other.map(|(episode, _)| self.name(episode))).filter(|_| high > 1.03 * low)?;
         Some(format!(
-            "{names}: repeats of one test show capacities from {low:.3} to {high:.3} A·h, so the cell aged, or \
-             is not the same in all. The tables hold {:.3} A·h.",
-            self.tables.cell.capacity_ah
+            "{names}: repeats of a test show capacities from {low:.3} to {high:.3} A·h, so \
+             the cell aged or is not the same in all. The tables hold {capacity_ah:.3} A·h."
         ))
     }
 

@@ -3,14 +3,19 @@
 //! Features help each other, so the model starts with all that the data could show, and each in turn
 //! is taken out. It stays if the evidence then falls by more than the scatter of that fall: the
 //! standard deviation that the errors on the records give it.
+//!
+//! For a surface SOC and for saturation the burden of proof is the other way round. A typical cell has
+//! both, and one that is left out because few records do not show it is missed at higher rates.
 
 use super::episode::Episode;
 use super::evidence::Curvature;
-use super::fitter::{Fitted, Fitter};
+use super::fitter::{Fitted, Fitter, REFINING_STEPS};
 use super::{Choice, Error, Evidence, Feature};
 
-/// The most steps of a fit without a feature.
-const TRIAL_STEPS: u64 = 5;
+/// An extension makes the tables harder to take elsewhere, so it must change their RMS error by this.
+const WORTHWHILE_V: f64 = 0.0001;
+/// The logarithm of the odds that a cell has what a typical one has, before its records are seen.
+const TYPICAL_ODDS: f64 = 3.0;
 /// Hysteresis shows where so large a share of the capacity is moved in each direction.
 const BOTH_WAYS: f64 = 0.1;
 
@@ -25,16 +30,16 @@ pub(super) fn select(fitter: &Fitter) -> Result<(Fitted, Vec<Choice>), Error> {
             choices.push(choice);
             continue;
         }
-        fitter.progress.stage(&format!("Testing {}", feature.name()), TRIAL_STEPS);
+
         let with = of_best.take().unwrap_or_else(|| Account::of(fitter, &best));
-        let trial = fitter.without(feature, &best, TRIAL_STEPS)?;
+        let trial = fitter.without(feature, &best)?;
         let without = Account::of(fitter, &trial);
-        let choice = judge(feature, with.against(&without));
+        let choice = judge(feature, with.against(&without), without.error_v - with.error_v);
         (best, of_best) = if choice.kept { (best, Some(with)) } else { (trial, Some(without)) };
         choices.push(choice);
     }
     if best.model.features != opening {
-        fitter.progress.stage("Refining", 2 * TRIAL_STEPS);
+        fitter.progress.stage("Refining", REFINING_STEPS);
         best = fitter.refine(best)?;
     }
     Ok((best, choices))
@@ -43,6 +48,8 @@ pub(super) fn select(fitter: &Fitter) -> Result<(Fitted, Vec<Choice>), Error> {
 /// A fit's evidence, and its residuals.
 struct Account {
     log_evidence: f64,
+    /// The weighted RMS error.
+    error_v: f64,
     /// Each row's loss, as a residual whose half square it is.
     residuals: Vec<f64>,
 }
@@ -51,15 +58,23 @@ impl Account {
     fn of(fitter: &Fitter, fitted: &Fitted) -> Self {
         let (misfit, x) = (fitter.misfit(&fitted.model, &fitted.noise), &fitted.solution.x);
         let complexity = Curvature::of(&misfit, x).map_or(f64::NAN, |found| found.complexity());
-        let mut residuals = Vec::new();
+        let (mut residuals, mut squares, mut weights) = (Vec::new(), 0.0, 0.0);
         for ((episode, noise), errors_v) in
             misfit.episodes.iter().zip(misfit.noise).zip(misfit.errors_v(x))
         {
+            for (row, error_v) in episode.rows.iter().zip(&errors_v) {
+                (squares, weights) =
+                    (squares + row.weight * error_v * error_v, weights + row.weight);
+            }
             let residual =
                 |(row, error_v)| (2.0 * noise.loss(row, error_v).0).sqrt().copysign(error_v);
             residuals.extend(episode.rows.iter().zip(errors_v).map(residual));
         }
-        Self { log_evidence: -fitted.solution.cost - complexity, residuals }
+        Self {
+            log_evidence: -fitted.solution.cost - complexity,
+            error_v: (squares / weights).sqrt(),
+            residuals,
+        }
     }
 
     /// Other errors of the same size would move the gain by the distance between the two predictions.
@@ -73,17 +88,21 @@ impl Account {
     }
 }
 
-fn judge(feature: Feature, evidence: Evidence) -> Choice {
+/// `lowered_v` is how far the feature lowers the RMS error.
+fn judge(feature: Feature, evidence: Evidence, lowered_v: f64) -> Choice {
     let Evidence { gain, scatter } = evidence;
-    let kept = gain > scatter;
-    let reason = match (kept, gain > 0.0) {
-        (true, _) => {
-            format!("The records speak for it: a gain of {gain:.1} ± {scatter:.1} in log evidence.")
+    let is_typical = matches!(feature, Feature::SurfaceSoc | Feature::Saturation);
+    let found = format!("a gain of {gain:.1} ± {scatter:.1} in log evidence");
+    let (kept, reason) = match () {
+        () if gain > scatter && feature.is_extension() && lowered_v.abs() < WORTHWHILE_V => {
+            (false, "It changes the error by less than 0.1 mV.".into())
         }
-        (false, true) => {
-            format!("Its gain of {gain:.1} in log evidence is within the scatter of {scatter:.1}.")
+        () if gain > scatter => (true, format!("The records speak for it, with {found}.")),
+        () if gain > -scatter - TYPICAL_ODDS && is_typical => {
+            (true, format!("A typical cell has it, and the records leave that open, with {found}."))
         }
-        (false, false) => "The records are explained as well without it.".into(),
+        () if gain > -scatter => (false, format!("The records leave it open, with {found}.")),
+        () => (false, format!("The records speak against it, with {found}.")),
     };
     let evidence = Some(evidence).filter(|_| gain.is_finite());
     Choice { feature, kept, held_out_error_v: None, evidence, reason }

@@ -186,11 +186,15 @@ fn place(episode: &Episode, ocv: &Curve, capacity_ah: f64, full_v: Option<f64>) 
     }
 }
 
-/// One temperature for each chamber setting.
+/// One temperature for each chamber setting: the set point, if the cell was near it.
 fn test_temperatures(episodes: &[Episode]) -> Vec<f64> {
     let opening = |episode: &Episode| {
         let first_c = episode.test_rows().next().map_or(ROOM_C, |row| row.temperature_c);
-        episode.temperature_c().min(first_c + 1.0)
+        let opening_c = episode.temperature_c().min(first_c + 1.0);
+        episode
+            .set_point_c
+            .filter(|set_c| (set_c - opening_c).abs() < SAME_TEST_K)
+            .unwrap_or(opening_c)
     };
     let tests = episodes.iter().filter(|e| !e.is_slow() && !e.is_conditioning());
     let mut opening: Vec<f64> = tests.map(opening).collect();
@@ -209,7 +213,7 @@ fn test_temperatures(episodes: &[Episode]) -> Vec<f64> {
     nodes
 }
 
-/// The median ΔV/ΔI of the current's jumps, each brought to 25 °C and a second as in a typical cell.
+/// The typical ΔV/ΔI of the current's jumps, each brought to 25 °C and a second as in a typical cell.
 fn resistance_ohm(episodes: &[Episode], cell: &CellInfo) -> f64 {
     let of_episode = |episode: &Episode| {
         let jumps = episode.rows.windows(2).filter(|pair| pair[1].jump && pair[1].weight > 0.0);
@@ -221,10 +225,17 @@ fn resistance_ohm(episodes: &[Episode], cell: &CellInfo) -> f64 {
                 .then(|| r_ohm / typical::step_response(pair[1].dt_s, pair[1].temperature_c))
         }))
     };
-    let mut found: Vec<f64> =
-        episodes.iter().filter(|e| !e.is_slow()).filter_map(of_episode).collect();
-    found.sort_by(f64::total_cmp);
-    found.dedup();
+    let (mut sum, mut weights) = (0.0, 0.0);
+    for episode in episodes.iter().filter(|episode| !episode.is_slow()) {
+        if let Some(r_ohm) = of_episode(episode) {
+            let weight: f64 = episode.rows.iter().map(|row| row.weight).sum();
+            (sum, weights) = (sum + weight * r_ohm.ln(), weights + weight);
+        }
+    }
     // Without any jump: a drop of 2 % of the voltage at 1C.
-    median(found).unwrap_or(0.02 * cell.nominal_voltage_v / cell.nominal_capacity_ah)
+    if weights > 0.0 {
+        (sum / weights).exp()
+    } else {
+        0.02 * cell.nominal_voltage_v / cell.nominal_capacity_ah
+    }
 }

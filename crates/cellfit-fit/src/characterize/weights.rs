@@ -4,6 +4,8 @@
 //! is how well the model suits the cell, and running a test again says nothing new about that, so
 //! repeats share the weight of one.
 
+use cellfit_lab::median;
+
 use super::decimate::Row;
 use super::episode::Episode;
 use super::tuning::TUNING;
@@ -26,9 +28,14 @@ const OTHER_VOLTAGE: f64 = 0.015;
 
 /// Weighs the rows, and gives the episodes of each test that was repeated under load.
 pub(super) fn weigh(episodes: &mut [Episode], size_ah: f64) -> Vec<Vec<usize>> {
-    let tests: Vec<Test> = episodes.iter().map(|episode| Test::of(episode, size_ah)).collect();
-    for (episode, test) in episodes.iter_mut().zip(&tests) {
-        let copies: f64 = tests.iter().map(|other| test.likeness(other)).sum();
+    let tests_of =
+        |conditioning| episodes.iter().map(|e| Test::of(e, conditioning, size_ah)).collect();
+    let (tests, recharges): (Vec<_>, Vec<_>) = (tests_of(false), tests_of(true));
+    let copies = |all: &[Option<Test>], k: usize| {
+        let likeness = |other: &Test| all[k].as_ref().map_or(0.0, |own| own.likeness(other));
+        all.iter().flatten().map(likeness).sum::<f64>().max(1.0)
+    };
+    for (k, episode) in episodes.iter_mut().enumerate() {
         // The share of the worth that goes by charge moved keeps the few rows of a sustained load
         // from being drowned by the many of short ones.
         let (worth, by_charge) = match episode.kind {
@@ -43,12 +50,14 @@ pub(super) fn weigh(episodes: &mut [Episode], size_ah: f64) -> Vec<Vec<usize>> {
         episode.rows[0].conditioning = episode.rows[1].conditioning;
         episode.rows[0].weight *= OPENING_ROWS;
         let (around, own) = episode.rows.iter_mut().partition(|row| row.conditioning);
-        share_out(own, worth / copies, by_charge, size_ah);
-        share_out(around, TUNING.conditioning_worth / copies, SUSTAINED, size_ah);
+        share_out(own, worth / copies(&tests, k), by_charge, size_ah);
+        share_out(around, TUNING.conditioning_worth / copies(&recharges, k), SUSTAINED, size_ah);
     }
     let mut repeats: Vec<Vec<usize>> = Vec::new();
-    for k in (0..tests.len()).filter(|&k| !(episodes[k].is_slow() || tests[k].conditioning)) {
-        match repeats.iter_mut().find(|group| tests[group[0]].likeness(&tests[k]) > 0.5) {
+    for (k, test) in tests.iter().enumerate().filter(|(k, _)| !episodes[*k].is_slow()) {
+        let Some(test) = test else { continue };
+        let same = |first: &Test| first.likeness(test) > 0.5;
+        match repeats.iter_mut().find(|group| tests[group[0]].as_ref().is_some_and(same)) {
             Some(group) => group.push(k),
             None => repeats.push(vec![k]),
         }
@@ -82,35 +91,40 @@ fn relevance(row: &Row, size_ah: f64) -> f64 {
 
 /// What tells one test from another.
 struct Test {
-    kind: Kind,
-    conditioning: bool,
+    /// `None` for conditioning.
+    kind: Option<Kind>,
     /// Each in units of the difference that makes another test.
-    traits: [f64; 5],
+    traits: Vec<f64>,
 }
 
 impl Test {
-    fn of(episode: &Episode, size_ah: f64) -> Self {
-        let rows = episode.test_rows();
-        let moved = |row: &Row| (row.current_a * row.dt_s).abs();
-        let typical_a = rows.clone().map(|row| moved(row) * row.current_a.abs()).sum::<f64>()
-            / rows.clone().map(moved).sum::<f64>();
-        let charge_ah = Span::of(rows.map(|row| row.charge_ah));
-        let traits = [
-            episode.temperature_c() / OTHER_K,
-            typical_a.max(f64::MIN_POSITIVE).ln() / OTHER_CURRENT,
-            charge_ah.low / size_ah / OTHER_CHARGE,
-            charge_ah.high / size_ah / OTHER_CHARGE,
-            episode.rows[0].voltage_v.max(f64::MIN_POSITIVE).ln() / OTHER_VOLTAGE,
-        ];
-        Self { kind: episode.kind, conditioning: episode.is_conditioning(), traits }
+    /// The episode's test or its conditioning, if it has any. Recharges differ only in temperature and
+    /// current: how deep they go follows from the test before them.
+    fn of(episode: &Episode, conditioning: bool, size_ah: f64) -> Option<Self> {
+        let rows = episode.rows.iter().filter(|row| row.conditioning == conditioning);
+        let loaded = rows.clone().filter(|row| !row.resting);
+        let temperature_c = median(loaded.clone().map(|row| row.temperature_c))?;
+        let current_a = typical_a(loaded).max(f64::MIN_POSITIVE);
+        let mut traits = vec![temperature_c / OTHER_K, current_a.ln() / OTHER_CURRENT];
+        if !conditioning {
+            let charge_ah = Span::of(rows.map(|row| row.charge_ah));
+            traits.extend([charge_ah.low, charge_ah.high].map(|ah| ah / size_ah / OTHER_CHARGE));
+            traits.push(episode.rows[0].voltage_v.max(f64::MIN_POSITIVE).ln() / OTHER_VOLTAGE);
+        }
+        Some(Self { kind: Some(episode.kind).filter(|_| !conditioning), traits })
     }
 
     /// From 1 for the same test to 0 for another, without a threshold for small changes to cross.
     fn likeness(&self, other: &Self) -> f64 {
         let distance: f64 =
-            self.traits.iter().zip(other.traits).map(|(a, b)| (a - b).powi(2)).sum();
-        let comparable = self.conditioning == other.conditioning
-            && (self.conditioning || self.kind == other.kind);
-        if comparable { (-distance * distance).exp() } else { 0.0 }
+            self.traits.iter().zip(&other.traits).map(|(a, b)| (a - b).powi(2)).sum();
+        if self.kind == other.kind { (-distance * distance).exp() } else { 0.0 }
     }
+}
+
+/// The current at which some rows move their typical ampere-hour.
+fn typical_a<'a>(rows: impl Iterator<Item = &'a Row> + Clone) -> f64 {
+    let moved = |row: &Row| (row.current_a * row.dt_s).abs();
+    let weighted: f64 = rows.clone().map(|row| moved(row) * row.current_a.abs()).sum();
+    weighted / rows.map(moved).sum::<f64>().max(f64::MIN_POSITIVE)
 }

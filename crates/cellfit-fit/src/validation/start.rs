@@ -1,6 +1,6 @@
 //! Where a record's prediction starts, and from which state.
 
-use cellfit_lab::Series;
+use cellfit_lab::{Series, extent};
 use cellfit_sim::equations::{initial_hysteresis, soc_change};
 use cellfit_sim::{Cell, Model};
 use cellfit_tables::Tables;
@@ -83,11 +83,24 @@ impl Start {
         let dt_s = time_s.get(row + 1).filter(|_| loaded).map_or(0.0, |next| next - time_s[row]);
         let voltage_v = series.voltage_v()[row];
         let opening = Opening { tables, dt_s, current_a, temperature_c, voltage_v, hysteresis };
+        // Where the voltage tells little, the charge that follows must at least fit into the cell.
+        let possible = |soc: f64| {
+            let charge_ah = series.integrated_charge_ah();
+            let moved =
+                charge_ah[row..].iter().map(|ah| (ah - charge_ah[row]) / tables.cell.capacity_ah);
+            let [low, high] = extent(moved);
+            soc.max(-low).min(1.0 - high).max(0.0)
+        };
         let (initial_soc, initial_soc_from) = match soc {
             Some(soc) => (soc, SocSource::Given),
-            None if loaded => (opening.soc_under_load(), SocSource::LoadedVoltage),
+            None if loaded => {
+                let soc = opening
+                    .soc_if_was_full()
+                    .unwrap_or_else(|| possible(opening.soc(0.0) + opening.moved()));
+                (soc, SocSource::LoadedVoltage)
+            }
             None if opening.soc(VOLTAGE_DOUBT_V) - opening.soc(-VOLTAGE_DOUBT_V) > SOC_DOUBT => {
-                (opening.soc(0.0), SocSource::FlatRestVoltage)
+                (possible(opening.soc(0.0)), SocSource::FlatRestVoltage)
             }
             None => (opening.soc(0.0), SocSource::RestVoltage),
         };
@@ -158,12 +171,16 @@ impl Opening<'_> {
 
     /// Resistance rises towards full, so a lower SOC may give the same voltage under load. Tests begin
     /// full far more often than there.
-    fn soc_under_load(&self) -> f64 {
+    fn soc_if_was_full(&self) -> Option<f64> {
         let full_v = self.predicted_v(1.0);
         let drop_v = Self { dt_s: 0.0, current_a: 0.0, ..*self }.predicted_v(1.0) - full_v;
         let was_full = drop_v > 0.0 && self.voltage_v > full_v - DROP_DOUBT * drop_v;
-        let moved = soc_change(self.dt_s, self.current_a, self.tables.cell.capacity_ah);
-        (if was_full { 1.0 } else { self.soc(0.0) } + moved).clamp(0.0, 1.0)
+        was_full.then(|| (1.0 + self.moved()).max(0.0))
+    }
+
+    /// The SOC that the load has moved by that row.
+    fn moved(&self) -> f64 {
+        soc_change(self.dt_s, self.current_a, self.tables.cell.capacity_ah)
     }
 
     /// The state at which the model has the measured voltage at `soc`, if it makes any difference.

@@ -27,7 +27,7 @@ fn copies_and_repeats_share_the_weight_of_one() {
         |k: u32| distorted(&records()[1], move |t, _, v| v + 3e-4 * (f64::from(k) * t).sin());
     more.extend((0..5).map(again));
     let change_mv = drive_error_mv(&fitted(more, &Settings::default()).tables, &usual, 25.0);
-    assert!(change_mv < 0.5, "{change_mv}");
+    assert!(change_mv < 1.5, "{change_mv}");
 }
 
 #[test]

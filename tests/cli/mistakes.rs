@@ -52,15 +52,15 @@ fn a_campaign_settles_units_and_sensors_that_one_file_cannot() {
     let pulses =
         rows("25degC/pulses.csv").into_iter().map(|[t, i, v, c]| [t, i, v, 1.8 * c + 32.0]);
     let slow =
-        rows("25degC/slow_discharge.csv").into_iter().map(|[t, i, v, _]| [1e3 * t, i, v, -40.0]);
+        rows("25degC/slow_discharge.csv").into_iter().map(|[t, i, v, _]| [t, 1e3 * i, v, -40.0]);
     let fast =
-        rows("25degC/discharge_1C.csv").into_iter().map(|[t, i, v, _]| [t, 1e3 * i, v, 15.0]);
+        rows("25degC/discharge_1C.csv").into_iter().map(|[t, i, v, _]| [t / 60.0, i, v, 15.0]);
     let spectrum =
         rows("25degC/eis_soc50.csv").into_iter().map(|[f, re, im, _]| [f, 1e3 * re, 1e3 * im, 0.0]);
     let tests = [
         ("pulse", 25, file("t (s),I (A),U (V),Temp", pulses)),
-        ("ocv", 25, file("t,I (A),U (V),T (°C)", slow)),
-        ("discharge", 25, file("t (s),I,U (V),Ambient (°C)", fast)),
+        ("ocv", 25, file("t (s),I,U (V),T (°C)", slow)),
+        ("discharge", 25, file("t,I (A),U (V),Ambient (°C)", fast)),
         ("eis", 25, file("f,Zreal,Zimag", spectrum)),
     ];
     let said = fit(&scratch, CELL, &tests);
@@ -68,7 +68,7 @@ fn a_campaign_settles_units_and_sensors_that_one_file_cannot() {
         &said,
         &[
             "only in Fahrenheit",
-            "only in ms",
+            "in min",
             "stuck at -40",
             "only in mA",
             "in the room",
@@ -92,7 +92,8 @@ fn ratings_and_set_points_that_the_data_contradict_are_named() {
     );
     let said =
         fit(&scratch, CELL, &[("pulse", 25, pulses("25degC")), ("pulse", 5, pulses("5degC"))]);
-    assert!(!said.contains("check th"), "{said}");
+    assert!(!said.contains("check their") && !said.contains("check the "), "{said}");
+    assert_says(&scratch.line(0, "validate out/tables.json 0.csv").1, &["fitted to this file"]);
 }
 
 #[test]

@@ -40,6 +40,14 @@ pub(crate) fn spectra(
         sheet.account.also_holds(Content::Series);
     }
     let mut points = Points::take(polar, &mut columns, &mut sheet, options)?;
+    let negative = points.real_ohm.iter().filter(|ohm| **ohm < 0.0).count();
+    let fault = "Re Z is negative, as when two leads are exchanged";
+    if 10 * negative > 9 * points.real_ohm.len()
+        && Findings::new(&mut sheet.account, options).repair(fault, "the sign of Z is flipped")
+    {
+        negate(&mut points.real_ohm);
+        negate(&mut points.imag_ohm);
+    }
     let sweeps = sweeps(&points.frequency_hz);
     let upside_down = sweeps.iter().filter(|&rows| points.is_upside_down(rows.clone())).count();
     if options.imag_sign.is_none() && 2 * upside_down > sweeps.len() {

@@ -11,7 +11,6 @@ use crate::options::Quantity::{self, *};
 use crate::options::{Content, ReadOptions};
 use crate::reading::Reading;
 use crate::sheet::{Habits, Sheet, left_out};
-use crate::text::Notation;
 
 /// The columns that are used if a file has them.
 const WELCOME: [Quantity; 7] = [Temperature, Ambient, Counter, Charged, Discharged, State, Step];
@@ -186,12 +185,15 @@ fn in_units(
         checks::units::voltage(voltage, findings)?;
         subtract_electrode(voltage, columns, findings);
     }
-    if let Some(time) = &mut time {
-        settled |= checks::units::by_counter(time, settled, &mut load, columns, findings);
-        if !settled && !time.used.unit_stated && time.notation == Notation::Number {
-            let voltage_v = voltage.as_ref().map_or(&[][..], |it| &it.values);
-            checks::units::time_by_itself(time, voltage_v, findings);
-        }
+    let voltage_v = voltage.as_ref().map_or(&[][..], |it| &it.values);
+    let counted = time
+        .as_mut()
+        .is_some_and(|time| checks::units::by_counter(time, settled, &mut load, columns, findings));
+    if !counted && quantity == Current {
+        checks::units::current_by_itself(&mut load, voltage_v, findings);
+    }
+    if let Some(time) = time.as_mut().filter(|it| !(settled || counted || it.used.unit_stated)) {
+        checks::units::time_by_itself(time, &load.values, voltage_v, findings);
     }
     if load.negated && options.sign.is_none() {
         negate(&mut load.values);

@@ -163,28 +163,66 @@ pub(crate) fn by_counter(
     true
 }
 
-/// A time without a unit or a witness is in seconds, unless the cell would then be emptied within
-/// minutes, at intervals that are round only in a larger unit.
-pub(crate) fn time_by_itself(time: &mut Loaded, voltage_v: &[f64], findings: &mut Findings) {
-    const SHORT_S: f64 = 2000.0;
-    const LONG_S: f64 = 100.0 * 86_400.0;
-    let Some(interval) = usual_interval(&time.values) else { return };
-    let duration = time.values[time.values.len() - 1] - time.values[0];
-    let [low_v, high_v] = cellfit_lab::extent(voltage_v.iter().copied());
-    let odd = interval < 0.1 && !is_round(interval) && duration < SHORT_S && low_v < 0.9 * high_v;
+/// No single cell is tested at thousands of amperes by people who name no unit.
+pub(crate) fn current_by_itself(current: &mut Loaded, voltage_v: &[f64], findings: &mut Findings) {
+    const MOST_CELL_V: f64 = 5.0;
+    let of_one_cell = median(spread(voltage_v)).is_some_and(|it| it < MOST_CELL_V);
+    let large = current.values.iter().filter(|it| it.abs() >= MOST_AMPERES).count();
+    if !current.used.unit_stated && of_one_cell && large > 2 + current.values.len() / 100 {
+        let unit = scaled(current, 1e-3, 0.01);
+        unit.into_iter().for_each(|it| correct(current, it, "its size shows", findings));
+    }
+}
+
+/// A record's resistance times the charge that it moves, in V·h, if its voltage shows that it
+/// fills or empties much of the cell. That is about 0.1 for a cell of any size, in any unit of current.
+fn resistance_times_charge(time_s: &[f64], current: &[f64], voltage_v: &[f64]) -> Option<f64> {
+    /// Without a step, the load is taken to cost this much.
+    const DROP_V: f64 = 0.02;
+    let usual = median(spread(current).map(f64::abs).filter(|it| *it > 0.0))?;
+    let level = median(spread(current).map(f64::abs).filter(|it| *it >= usual))?;
+    let step = |row: usize| current[row] - current[row - 1];
+    let steps = (1..voltage_v.len()).filter(|&row| step(row).abs() > 0.5 * level);
+    let ratios = steps.map(|row| (voltage_v[row] - voltage_v[row - 1]) / step(row));
+    let resistance = median(ratios).filter(|it| it.abs() * level > 0.002).unwrap_or(DROP_V / level);
+    let inner_v = voltage_v.iter().zip(current).map(|(v, i)| v - resistance * i);
+    let [low_v, high_v] = cellfit_lab::extent(inner_v.filter(|it| *it > 0.0));
+    let ends_apart_v = (voltage_v.first()? - voltage_v.last()?).abs();
+    let charges = (1..current.len()).scan(0.0, |total, row| {
+        *total += current[row] * (time_s[row] - time_s[row - 1]) / 3600.0;
+        Some(*total)
+    });
+    let [least, most] = cellfit_lab::extent(charges.chain([0.0]));
+    let swept = low_v > 0.3 * high_v && (low_v < 0.75 * high_v || ends_apart_v > 0.12 * high_v);
+    Some(resistance.abs() * (most - least)).filter(|_| swept && current.len() >= 20)
+}
+
+/// A time without a unit or a witness is in seconds, unless the cell would then be emptied far too
+/// fast or too slowly for its resistance.
+pub(crate) fn time_by_itself(
+    time: &mut Loaded,
+    current: &[f64],
+    voltage_v: &[f64],
+    findings: &mut Findings,
+) {
+    const USUAL_VH: f64 = 0.1;
+    let interval = usual_interval(&time.values).unwrap_or(1.0);
     let makes_round = |unit: &Unit| {
-        ROUND_INTERVALS_S
-            .iter()
-            .any(|round_s| (unit.convert(interval) / round_s - 1.0).abs() < 0.01)
+        let is_near = |round_s: &f64| (unit.convert(interval) / round_s - 1.0).abs() < 0.01;
+        !is_round(interval) && ROUND_INTERVALS_S.iter().any(is_near)
     };
-    match [units::HOUR, units::MINUTE, units::DAY].into_iter().filter(|_| odd).find(makes_round) {
-        Some(unit) => correct(time, unit, "its intervals and the voltage's pace show", findings),
-        None if duration > LONG_S && interval >= 100.0 => findings.doubt(format!(
-            "column {} has no unit, and in seconds the test lasts {:.0} days; if it is in \
-             milliseconds, give --unit time=ms (`units` in a manifest)",
-            time.label,
-            duration / 86_400.0
-        )),
+    let unit = resistance_times_charge(&time.values, current, voltage_v).and_then(|found_vh| {
+        let miss = |unit: &Unit| (unit.convert(found_vh) / USUAL_VH).ln().abs();
+        let round = [units::HOUR, units::MINUTE, units::DAY].into_iter().filter(makes_round);
+        match found_vh / USUAL_VH {
+            ..0.002 => round.min_by(|a, b| miss(a).total_cmp(&miss(b))).or(Some(units::HOUR)),
+            0.002..0.1 => Some(units::MINUTE).filter(makes_round),
+            300.0.. if interval >= 10.0 => scaled(time, 1e-3, 0.01),
+            _ => None,
+        }
+    });
+    match unit {
+        Some(unit) => correct(time, unit, "the pace of the voltage shows", findings),
         None => findings.note(format!("column {} has no unit: seconds", time.label)),
     }
 }

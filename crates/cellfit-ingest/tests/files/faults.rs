@@ -175,7 +175,11 @@ fn units_follow_their_witnesses() {
     }
     assert_mended(timed("Time", &|t| (46_000.25 + t / 86_400.0).to_string()), "");
     assert_mended(timed("Time", &|t| format!("{t} sec")), "");
-    assert_mended(timed("Time", &|t| (t / 3600.0).to_string()), "is in h");
+    for (seconds, words) in [(3600.0, "is in h"), (60.0, "is in min"), (1e-3, "is in ms")] {
+        assert_mended(timed("Time", &|t| (t / seconds).to_string()), words);
+    }
+    let milliamperes = |r: Row| format!("{},{},{}", r.t, r.i * 1e3, r.v);
+    assert_mended(file("t (s),I,U", &test(), milliamperes), "is in mA");
     assert_mended(
         timed("Time (s),Unix Time", &|t| format!("{},{}", t * 1e3, 1.75e9 + t)),
         "is in ms",

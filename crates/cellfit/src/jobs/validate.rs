@@ -116,7 +116,18 @@ fn score(
     file: &TableFile,
     datasheet: Option<&Tables>,
 ) -> Result<Vec<Validation>> {
-    let reading = source.read_series(&options.read)?;
+    let mut reading = source.read_series(&options.read)?;
+    let fitted = file.provenance.as_ref().map_or(&[][..], |provenance| &provenance.inputs);
+    let whole =
+        reading.part.is_none() || reading.other_parts.is_empty() && options.read.variable.is_none();
+    if whole && !fitted.is_empty() && options.read.start_s.or(options.read.end_s).is_none() {
+        let own = crate::files::input(source, name, "")?;
+        if fitted.iter().any(|input| input.sha256 == own.sha256) {
+            let text =
+                "the tables were fitted to this file, so its errors are not those of unseen data";
+            reading.warnings.push(text.into());
+        }
+    }
     let mut conditions = Conditions::default();
     (conditions.soc, conditions.hysteresis) = (options.soc, options.hysteresis);
     let (held, ambient) = (options.temperature_c, options.ambient_c);

@@ -71,7 +71,7 @@ pub fn plan<'a>(entries: &'a [Entry], folder: &Path) -> Option<Plan<'a>> {
     // Braking in a drive cycle overshoots the limits that the steady tests keep.
     let is_steady = |item: &&Item| {
         !item.is(Kind::Dynamic)
-            && item.entry.record().is_some_and(|it| it.span_ah() > 0.8 * moved_ah)
+            && item.entry.record().is_some_and(|it| it.depth_ah > 0.8 * moved_ah)
     };
     let has_steady = used().any(|item| is_steady(&item));
     let steady = used().filter(|item| !has_steady || !item.is(Kind::Dynamic));
@@ -84,13 +84,20 @@ pub fn plan<'a>(entries: &'a [Entry], folder: &Path) -> Option<Plan<'a>> {
 
 /// A copy of a part of another test would count twice, or be scored as if it were unseen.
 fn skip_excerpts(items: &mut [Item], folder: &Path) {
-    let used = items.iter().filter(|item| matches!(item.verdict, Verdict::Use(_)));
-    let used: Vec<(&Entry, &Record)> =
-        used.filter_map(|it| Some((it.entry, it.entry.record()?))).collect();
-    for item in items.iter_mut().filter(|item| matches!(item.verdict, Verdict::Use(_))) {
-        let Some(own) = item.entry.record() else { continue };
-        if let Some((whole, _)) = used.iter().find(|(_, other)| own.lies_within(other)) {
-            item.verdict = Verdict::Skip(format!("its rows are a part of {}", whole.name(folder)));
+    // Of two copies, the one whose temperature is better known is kept, or else the first.
+    let rank = |at: usize, item: &Item| (item.ambient.source, at);
+    let used = items.iter().enumerate().filter(|(_, it)| matches!(it.verdict, Verdict::Use(_)));
+    let used: Vec<_> =
+        used.filter_map(|(at, it)| Some((rank(at, it), it.entry, it.entry.record()?))).collect();
+    for &(own_rank, _, own) in &used {
+        let whole = used.iter().find(|(rank, _, other)| {
+            *rank != own_rank
+                && own.lies_within(other)
+                && (*rank < own_rank || !other.lies_within(own))
+        });
+        if let Some((_, whole, _)) = whole {
+            let reason = format!("its rows are also in {}", whole.name(folder));
+            items[own_rank.1].verdict = Verdict::Skip(reason);
         }
     }
 }
@@ -129,6 +136,10 @@ fn kind(record: &Record, capacity_ah: f64, moved_ah: f64) -> Result<Kind, &'stat
     let pulses = if record.pulse_a > FEEBLE_RATE * capacity_ah { record.pulses } else { 0 };
     if record.is_pieces() {
         Err("it is pieces of another test, with long gaps between them")
+    } else if record.span_ah() > ratings::EXCESS * capacity_ah
+        && discharged_ah < CYCLES * capacity_ah
+    {
+        Err("its current moves far more charge than the other tests show the cell to hold")
     } else if changing && balanced && dynamic_ah > 0.5 * capacity_ah && record.warming_k > 2.0 {
         Ok(Kind::Thermal)
     } else if changing && depth_ah > SLIGHT * capacity_ah {

@@ -4,6 +4,8 @@ use super::survey::Record;
 
 /// A record that takes out this many capacities is a cycling test.
 pub const CYCLES: f64 = 8.0;
+/// A record that moves this many times the usual full charge has a false current or time.
+pub const EXCESS: f64 = 1.5;
 /// The open-circuit voltage of a usual cell with a layered oxide, at each tenth of its charge. It
 /// serves only to guess the capacity of a cell that no test empties.
 const OXIDE_OCV_V: [f64; 11] = [3.0, 3.45, 3.55, 3.62, 3.67, 3.74, 3.83, 3.92, 4.0, 4.08, 4.19];
@@ -19,8 +21,24 @@ pub struct Ratings {
     pub doubt: Option<String>,
 }
 
+/// The charge of the records that run from one end of the voltages to the other.
+fn usual_full_ah(records: &[&Record]) -> f64 {
+    let range_v = |it: &Record| it.highest_v - it.lowest_v;
+    let widest_v = records.iter().map(|it| range_v(it)).fold(0.0, f64::max);
+    // A fast discharge gives less, and is no measure.
+    let gentle = |it: &Record| it.pulses >= 3 || it.steady_a < 0.2 * it.span_ah();
+    let full = records.iter().filter(|it| range_v(it) > 0.8 * widest_v && gentle(it));
+    let mut spans_ah: Vec<f64> = full.map(|it| it.span_ah()).collect();
+    spans_ah.sort_by(|a, b| b.total_cmp(a));
+    // So does a cold test, so it takes two that agree to overrule a larger one.
+    let agree = |pair: &&[f64]| pair[1] > 0.9 * pair[0] && pair[0] > 0.25 * spans_ah[0];
+    spans_ah.windows(2).find(agree).map_or(f64::INFINITY, |pair| pair[0])
+}
+
 /// The record that shows the capacity best, and the charge that it moves.
 pub fn deepest<'a>(records: impl Iterator<Item = &'a Record> + Clone) -> Option<(&'a Record, f64)> {
+    let usual_ah = usual_full_ah(&records.clone().collect::<Vec<_>>());
+    let records = records.filter(|it| it.span_ah() <= EXCESS * usual_ah);
     let most = |charge_ah: fn(&Record) -> f64| {
         // Over many cycles, a small offset in the current adds up to more than the capacity.
         let once = |it: &Record| it.discharged_ah < CYCLES * it.span_ah();

@@ -135,12 +135,11 @@ impl Record {
         self.unlogged > 0.3
     }
 
-    /// Whether its rows are a part of a longer record's.
+    /// Whether its rows are among another record's.
     pub fn lies_within(&self, other: &Self) -> bool {
         let shared =
             || self.excerpts.iter().filter(|it| other.excerpts.binary_search(it).is_ok()).count();
-        (8..other.excerpts.len()).contains(&self.excerpts.len())
-            && 10 * shared() > 9 * self.excerpts.len()
+        self.excerpts.len() >= 8 && 10 * shared() > 9 * self.excerpts.len()
     }
 }
 
@@ -186,7 +185,10 @@ fn record(logged: &Series) -> Result<Record, String> {
         (sign * (charge_ah[row] - charge_ah[row - 1])).max(0.0) * series.voltage_v()[row]
     });
     let [steady_a, steady_ah] = steady(&steps, sign);
-    let rested = steps.windows(2).filter(|pair| is_pulse(&pair[0]) && is_long_rest(&pair[1]));
+    // A snippet may end before its rest does.
+    let ends_at_rest = |step: &Step| step.kind == StepKind::Rest && step.rows.end == series.rows();
+    let is_rest = |step: &Step| is_long_rest(step) || ends_at_rest(step);
+    let rested = steps.windows(2).filter(|pair| is_pulse(&pair[0]) && is_rest(&pair[1]));
     let pulses_a: Vec<f64> = rested.map(|pair| pair[0].current_a.abs()).collect();
     let Temperatures { test_c: temperature_c, warming_k } = temperatures(logged);
     let [lowest_v, highest_v] = extent(logged.voltage_v().iter().copied());
@@ -263,13 +265,14 @@ fn turning_v(series: &Series, steps: &[Step], charge_ah: &[f64], sign: f64) -> f
 fn excerpts(series: &Series) -> Vec<u64> {
     const ROWS: usize = 12;
     const ONE_IN: u64 = 8;
-    let hash = |rows: &[f64]| {
+    let hash = |(rows, time_s): (&[f64], &[f64])| {
         let mut hasher = DefaultHasher::new();
         rows.iter().for_each(|voltage_v| ((voltage_v * 1e4).round() as i64).hash(&mut hasher));
+        (((time_s[ROWS - 1] - time_s[0]) * 70.0).round() as i64).hash(&mut hasher);
         hasher.finish()
     };
-    let moving =
-        series.voltage_v().windows(ROWS).filter(|rows| (rows[0] - rows[ROWS - 1]).abs() > 0.001);
+    let runs = series.voltage_v().windows(ROWS).zip(series.time_s().windows(ROWS));
+    let moving = runs.filter(|(rows, _)| (rows[0] - rows[ROWS - 1]).abs() > 0.001);
     let mut hashes: Vec<u64> = moving.map(hash).filter(|hash| hash % ONE_IN == 0).collect();
     hashes.sort_unstable();
     hashes.dedup();

@@ -138,13 +138,13 @@ fn a_budget_changes_only_tables_that_exceed_it_and_the_size_is_stated() {
     let mut tables = cell();
     tables.as_object_mut().unwrap().remove("ird");
     let scratch = scratch_with(&tables);
-    let said = ok(&scratch, "export tables.json --to c -o whole --max-values 47");
+    let said = ok(&scratch, "export tables.json --to c -o whole --max-values 46");
     assert_eq!(model(&scratch, "whole/exported-tables.json"), model(&scratch, "tables.json"));
     // The distinct axes have 17 nodes.
-    assert!(said.contains("47 values, 3 RC branches; 256 bytes in float, 512 in double"), "{said}");
-    let said = ok(&scratch, "export tables.json --to c -o less --max-values 46");
+    assert!(said.contains("46 values, 3 RC branches; 252 bytes in float, 504 in double"), "{said}");
+    let said = ok(&scratch, "export tables.json --to c -o less --max-values 45");
     assert!(said.contains("refitted to"), "{said}");
-    assert!(scratch.json("less/export.json")["size"]["values"].as_u64() <= Some(46));
+    assert!(scratch.json("less/export.json")["size"]["values"].as_u64() <= Some(45));
 }
 
 #[test]

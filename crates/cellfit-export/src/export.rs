@@ -139,7 +139,14 @@ pub fn plain_tables(
     };
     let mut full = tables.clone();
     full.ird = None;
-    refit::refit(&full, &Structure::new(Target::Csv, &options), &options, records).map(Some)
+    refit::refit(
+        &full,
+        &Structure::new(Target::Csv, &options),
+        &options,
+        records,
+        &refit::Effort::QUICK,
+    )
+    .map(Some)
 }
 
 #[cfg(test)]

@@ -118,7 +118,8 @@ impl Reduction {
         options: &Options,
         records: &[Vec<MeasuredRow>],
     ) -> Result<(), Error> {
-        let refitted = refit::refit(&self.tables, structure, options, records)?;
+        let refitted =
+            refit::refit(&self.tables, structure, options, records, &refit::Effort::FULL)?;
         let mut change = String::from("refitted");
         let [before, after] = [&self.tables, &refitted].map(|tables| live(tables).count());
         if before != after {

@@ -204,7 +204,6 @@ impl Coarsening {
     /// Tables of one family share their breakpoints.
     fn family(&self) -> Quantity {
         match self.quantity {
-            alone if *OWN => alone,
             Quantity::Resistance(_) | Quantity::TimeConstant(_) => Quantity::Series,
             Quantity::ModeGain(_) | Quantity::ModeTimeConstant(_) => Quantity::ModeGain(0),
             alone => alone,
@@ -213,12 +212,8 @@ impl Coarsening {
 
     fn cost(&self, axis: usize, node: Option<usize>) -> f64 {
         match node {
-            Some(node) => {
-                (if self.quantity == Quantity::Ocv { *OCVW } else { 1.0 })
-                    * LEFT_AFTER_FIT
-                    * self.node_costs[axis][node]
-            }
-            None => *AXW * self.axis_costs[axis],
+            Some(node) => LEFT_AFTER_FIT * self.node_costs[axis][node],
+            None => AXIS_LEFT_AFTER_FIT * self.axis_costs[axis],
         }
     }
 
@@ -269,7 +264,3 @@ impl Coarsening {
         Self::priced(self.quantity, axes, kept(values), kept(importance))
     }
 }
-static OCVW: std::sync::LazyLock<f64> = std::sync::LazyLock::new(|| super::knob("OCVW", 1.0));
-static AXW: std::sync::LazyLock<f64> =
-    std::sync::LazyLock::new(|| super::knob("AXW", AXIS_LEFT_AFTER_FIT));
-static OWN: std::sync::LazyLock<bool> = std::sync::LazyLock::new(|| super::knob("OWN", 0.0) > 0.0);

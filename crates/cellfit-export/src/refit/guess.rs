@@ -79,11 +79,7 @@ impl<'a> Guide<'a> {
         let needs_branches =
             [Extension::SurfaceSoc, Extension::UsableCapacity, Extension::Hysteresis];
         let more = needs_branches.iter().any(|e| e.is_in(full) && !e.is_in(&kept));
-        let wanted = if more {
-            own.max((super::knob("NB", USUAL_BRANCHES as f64) as usize).min(own + 1))
-        } else {
-            own
-        };
+        let wanted = if more { own.max(USUAL_BRANCHES.min(own + 1)) } else { own };
         let affordable = structure.most_values.map(|values| (values / VALUES_A_BRANCH).max(1));
         let branches =
             structure.most_branches.into_iter().chain(affordable).fold(wanted, usize::min);
@@ -144,7 +140,7 @@ impl<'a> Guide<'a> {
         let settled = |tau_s: f64| 1.0 / (1.0 + tau_s * i.abs() / (1800.0 * one_c));
         let offsets =
             modes.iter().map(|m| m.soc_per_a.at(mean, t, i) * settled(m.tau_s.at(mean, t, i)));
-        let surface = mean + *ALPHA * offsets.sum::<f64>() * i.clamp(-one_c, one_c);
+        let surface = mean + 0.5 * offsets.sum::<f64>() * i.clamp(-one_c, one_c);
 
         let at = &mut Probe::new(surface, t, i);
         let mut pairs = vec![Pair { r_ohm: full.r_s_ohm.read(at), tau_s: f64::MIN_POSITIVE }];
@@ -188,4 +184,3 @@ fn share_out(pairs: &[Pair], centres: &[f64], seed_ohm: f64) -> Vec<Pair> {
     let pair = |(r_ohm, moment): (f64, f64)| Pair { r_ohm, tau_s: (moment / r_ohm).exp() };
     r_ohm.into_iter().zip(moments).map(pair).collect()
 }
-static ALPHA: std::sync::LazyLock<f64> = std::sync::LazyLock::new(|| super::knob("ALPHA", 0.5));

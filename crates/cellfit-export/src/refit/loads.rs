@@ -15,15 +15,14 @@ use rayon::prelude::*;
 use super::sensitivity::Run;
 use crate::tested::{Span, Tested};
 
-/// The loads for a cell of one temperature, and how many each further kelvin adds.
+/// The loads for a cell of one temperature.
 const LEAST_LOADS: usize = 18;
-const LOADS_PER_K: f64 = 0.6;
 /// About how many changes of current a drive has.
-const SEGMENTS: f64 = 160.0;
+const SEGMENTS: f64 = 120.0;
 /// No row moves more SOC than this.
 const ROW_SOC: f64 = 0.008;
 /// The share of a drive's rows that are scored. Neighbouring rows say much the same.
-const SCORED: f64 = 0.35;
+const SCORED: f64 = 0.25;
 /// Loads end here if the voltage has not ended them.
 const SOC_REACH: Span = Span { low: -0.02, high: 1.005 };
 /// The C-rate at which a held voltage ends, and the lowest of a steady load.
@@ -69,9 +68,13 @@ pub(super) struct Row {
 pub(super) type Load = Vec<Row>;
 
 /// The invented loads and the measured ones, with weights that add up to 1.
-pub(super) fn all(tables: &Tables, tested: &Tested, measured: &[Vec<MeasuredRow>]) -> Vec<Load> {
-    let count = LEAST_LOADS
-        + (super::knob("LPK", LOADS_PER_K) * tested.temperature_c.width().min(90.0)) as usize;
+pub(super) fn all(
+    tables: &Tables,
+    tested: &Tested,
+    loads_per_k: f64,
+    measured: &[Vec<MeasuredRow>],
+) -> Vec<Load> {
+    let count = LEAST_LOADS + (loads_per_k * tested.temperature_c.width().min(90.0)) as usize;
     let mut loads: Vec<Load> =
         (0..count).into_par_iter().map(|k| invent(tables, tested, k, count)).collect();
     loads.iter_mut().for_each(|load| scale_weights(std::slice::from_mut(load), 1.0 / count as f64));
@@ -79,7 +82,7 @@ pub(super) fn all(tables: &Tables, tested: &Tested, measured: &[Vec<MeasuredRow>
     let every = measured.iter().map(Vec::len).sum::<usize>().div_ceil(MOST_MEASURED).max(1);
     let mut replayed: Vec<Load> =
         measured.iter().map(|rows| replay(tables, tested, rows, every)).collect();
-    scale_weights(&mut replayed, super::knob("MEAS", MEASURED_WEIGHT));
+    scale_weights(&mut replayed, MEASURED_WEIGHT);
     loads.extend(replayed);
     loads.retain(|load| load.iter().any(|row| row.weight > 0.0));
     scale_weights(&mut loads, 1.0);
@@ -93,7 +96,8 @@ pub(super) fn all(tables: &Tables, tested: &Tested, measured: &[Vec<MeasuredRow>
 pub(super) fn balance(tables: &Tables, at_core: bool, loads: &mut [Load]) {
     /// Errors below this count alike.
     const LEAST_V: f64 = 1e-3;
-    let (power, huber) = (super::knob("POW", 1.0), super::knob("HUB", 3.0));
+    /// A row counts less beyond this many times the RMS error, as under Huber's loss.
+    const FAR: f64 = 3.0;
     loads.par_iter_mut().for_each(|load| {
         let mut run = Run::new(tables, at_core, load);
         let errors: Vec<f64> =
@@ -102,7 +106,7 @@ pub(super) fn balance(tables: &Tables, at_core: bool, loads: &mut [Load]) {
         let squares: f64 = scored().map(|(row, error_v)| row.share * error_v * error_v).sum();
         let rms_v = (squares / scored().map(|(row, _)| row.share).sum::<f64>()).sqrt().max(LEAST_V);
         for (row, error_v) in load.iter_mut().zip(errors) {
-            row.weight = row.share / rms_v.powf(power) / (error_v / (huber * rms_v)).max(1.0);
+            row.weight = row.share / rms_v / (error_v / (FAR * rms_v)).max(1.0);
         }
     });
     scale_weights(loads, 1.0);
@@ -169,7 +173,7 @@ fn invent(tables: &Tables, tested: &Tested, k: usize, count: usize) -> Load {
     let mut bench = Bench::new(tables, tested, soc, air_c, random);
 
     let one_c = tables.cell.capacity_ah;
-    let top_a = (super::knob("TOP", 0.4) * tested.discharge_a).max(one_c).min(tested.discharge_a);
+    let top_a = (0.4 * tested.discharge_a).max(one_c).min(tested.discharge_a);
     let between = |low: f64, high: f64| low * (high / low).powf((k as f64 * GOLDEN).fract());
     if k % 6 == 2 {
         bench.steady(-between(SLOWEST * one_c, top_a));
@@ -249,7 +253,7 @@ impl<'a> Bench<'a> {
         while left_s > 0.0 {
             dt_s = dt_s.min(left_s).min(longest_s);
             // By time alone, the first second after a change of current would count for nothing.
-            let weight = if self.random.random_bool(scored) { dt_s.powf(*DTP) } else { 0.0 };
+            let weight = if self.random.random_bool(scored) { dt_s.sqrt() } else { 0.0 };
             if !self.step(dt_s, current_a, weight) {
                 return false;
             }
@@ -276,15 +280,13 @@ impl<'a> Bench<'a> {
     /// Pulses, rests and regeneration around a mean discharge current, until the cell can no longer
     /// give that.
     fn drive(&mut self, mean_a: f64) {
-        let typical_s =
-            3600.0 * self.tables.cell.capacity_ah / mean_a / super::knob("SEG", SEGMENTS);
+        let typical_s = 3600.0 * self.tables.cell.capacity_ah / mean_a / SEGMENTS;
         for _ in 0..4 * SEGMENTS as usize {
             let length_s = (5.0 * typical_s).max(2.0).powf(self.random.random());
             let mut current_a = self.pulse_a(mean_a, length_s);
-            while !self.hold(length_s, current_a, super::knob("SCORED", SCORED)) && current_a < 0.0
-            {
+            while !self.hold(length_s, current_a, SCORED) && current_a < 0.0 {
                 if -current_a < mean_a {
-                    if -current_a > super::knob("ENDI", 0.5) * mean_a || self.state.soc < 0.0 {
+                    if -current_a > 0.5 * mean_a || self.state.soc < 0.0 {
                         return;
                     }
                     break;
@@ -308,4 +310,3 @@ impl<'a> Bench<'a> {
         }
     }
 }
-static DTP: std::sync::LazyLock<f64> = std::sync::LazyLock::new(|| super::knob("DTP", 0.5));

@@ -32,14 +32,43 @@ use problem::Refit;
 const MOST_VALUES: usize = 1500;
 /// The values of a refit for which no size is asked.
 const USUAL_VALUES: usize = 1000;
-/// Each round's values over those asked for, and its most iterations.
-const ROUNDS: [(f64, u64); 3] = [(2.0, 4), (1.4, 2), (1.0, 8)];
 /// A value is not worth its place for less than this, in mV²: with or without a size asked for.
 const LEAST_WORTH: f64 = 1e-6;
 const USUAL_WORTH: f64 = 1e-4;
+/// How far above the warmest test the loads may go.
 const WARMER_K: f64 = 15.0;
 /// Significant digits of the results; the OCV has one more.
 const DIGITS: usize = 4;
+
+/// How much work a refit is given.
+pub(crate) struct Effort {
+    /// The invented loads that each kelvin of the temperature range adds.
+    loads_per_k: f64,
+    rounds: &'static [Round],
+}
+
+/// One removal of breakpoints, and the fit after it.
+struct Round {
+    /// The values that it leaves, over those asked for.
+    surplus: f64,
+    iterations: u64,
+}
+
+impl Effort {
+    pub(crate) const FULL: Self = Self {
+        loads_per_k: 1.0,
+        rounds: &[
+            Round { surplus: 2.0, iterations: 4 },
+            Round { surplus: 1.4, iterations: 2 },
+            Round { surplus: 1.0, iterations: 8 },
+        ],
+    };
+    /// For the refit that every fit pays for.
+    pub(crate) const QUICK: Self = Self {
+        loads_per_k: 0.4,
+        rounds: &[Round { surplus: 1.5, iterations: 2 }, Round { surplus: 1.0, iterations: 3 }],
+    };
+}
 
 /// Tables that `structure` holds, as near to `full` and the `measured` records as they can be.
 pub(crate) fn refit(
@@ -47,21 +76,10 @@ pub(crate) fn refit(
     structure: &Structure,
     options: &Options,
     measured: &[Vec<MeasuredRow>],
+    effort: &Effort,
 ) -> Result<Tables, Error> {
-    let t0 = std::time::Instant::now();
-    let say = |what: &str, t: &Tables, l: &[loads::Load]| {
-        if knob("V", 0.0) > 0.0 {
-            eprintln!(
-                "      {what} {:.2}s n={} rms {:.1} rows {}",
-                t0.elapsed().as_secs_f64(),
-                quantity::count_values(t),
-                problem::mean_square(t, false, l).sqrt(),
-                l.iter().map(Vec::len).sum::<usize>()
-            )
-        }
-    };
     let tested = load_range(full, options);
-    let mut loads = loads::all(full, &tested, measured);
+    let mut loads = loads::all(full, &tested, effort.loads_per_k, measured);
     let mut guess =
         guess::guess(full, structure, &Candidates::new(full, &tested, structure, options))?;
     // The loads carry the core's temperature, which the refit hardly moves.
@@ -71,21 +89,13 @@ pub(crate) fn refit(
     let most_values = structure.most_values.unwrap_or(USUAL_VALUES).min(MOST_VALUES);
     let least_worth = if structure.most_values.is_some() { LEAST_WORTH } else { USUAL_WORTH };
     let mut tables = guess.clone();
-    say("guess", &tables, &loads);
-    for (surplus, iterations) in [
-        (knob("S1", ROUNDS[0].0), knob("I1", 4.0) as u64),
-        (knob("S2", 1.4), knob("I2", 2.0) as u64),
-        (1.0, knob("I3", 8.0) as u64),
-    ] {
+    for &Round { surplus, iterations } in effort.rounds {
         let values = ((surplus * most_values as f64) as usize).min(MOST_VALUES);
         let goal = Goal { most_values: values, least_worth: least_worth / surplus.powi(4) };
         loads::balance(&tables, at_core, &mut loads);
         let importance = coarsen::importance(&tables, at_core, &loads);
-        say("importance", &tables, &loads);
         tables = coarsen::coarsen(&tables, &importance, goal, options)?;
-        say("coarse", &tables, &loads);
         tables = Refit::new(&tables, &guess, at_core, &loads).solve(iterations);
-        say("fit", &tables, &loads);
     }
     let least = quantity::count_values(&tables);
     if let Some(asked) = structure.most_values.filter(|&asked| least > asked) {
@@ -159,9 +169,3 @@ fn rising(ocv_v: &Table, full: &Tables) -> Result<Table, Error> {
 
 /// How far the OCV's last nodes pass the voltage limits at least.
 const BEYOND_LIMIT_V: f64 = 0.05;
-fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(format!("CELLFIT_REFIT_{name}"))
-        .ok()
-        .and_then(|v| v.parse().ok())
-        .unwrap_or(default)
-}

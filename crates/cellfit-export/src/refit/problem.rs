@@ -14,14 +14,13 @@ use cellfit_tables::{Axes, Tables};
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
-use super::knob;
 use super::loads::Load;
 use super::parameters::Parameters;
 use super::sensitivity::{Derivatives, Run, Sensitivity};
 use crate::quantity::{self, Quantity};
 
-const ROUGHNESS: f64 = 0.003;
-const DEPARTURE: f64 = 0.0005;
+const ROUGHNESS: f64 = 0.0008;
+const DEPARTURE: f64 = 0.0001;
 /// How much stiffer time constants are, since a slow one can trade with its resistance.
 const TIMING: f64 = 3.0;
 /// E is taken to be no less than this, in mV².
@@ -72,26 +71,14 @@ impl<'a> Refit<'a> {
             let Some(first) = parameters.first_of(quantity) else { continue };
             let timing =
                 matches!(quantity, Quantity::TimeConstant(_) | Quantity::ModeTimeConstant(_));
-            let stiffness = error
-                * if timing {
-                    knob("TIMING", TIMING)
-                } else if quantity == Quantity::Ocv {
-                    knob("OCVS", 1.0)
-                } else {
-                    1.0
-                };
+            let stiffness = if timing { TIMING * error } else { error };
             let guessed = |[z, t, i]: [f64; 3]| {
                 Parameters::encode(quantity, super::guessed(guess, tables, z, t, i))
             };
             start.extend(table.axes().nodes().map(guessed));
-            departure.resize(start.len(), knob("DEP", DEPARTURE) * stiffness);
+            departure.resize(start.len(), DEPARTURE * stiffness);
             (0..3).for_each(|axis| {
-                neighbours.extend(links(
-                    table.axes(),
-                    axis,
-                    first,
-                    knob("ROUGH", ROUGHNESS) * stiffness,
-                ))
+                neighbours.extend(links(table.axes(), axis, first, ROUGHNESS * stiffness))
             });
             if quantity == Quantity::Ocv {
                 rising.extend(links(table.axes(), 0, first, FALLING));
@@ -103,8 +90,7 @@ impl<'a> Refit<'a> {
     /// The tables after at most so many steps.
     pub(super) fn solve(&self, iterations: u64) -> Tables {
         let mut options = solver::Options::default();
-        (options.iterations, options.tolerance, options.damping) =
-            (iterations, knob("TOL", 0.01), knob("DAMP", 1.0));
+        (options.iterations, options.tolerance, options.damping) = (iterations, 0.01, 1.0);
         let start = self.parameters.read(self.tables);
         let bounds = vec![[f64::NEG_INFINITY, f64::INFINITY]; start.len()];
         self.parameters.write(self.tables, &solver::minimize(self, &start, &bounds, &options).x)
@@ -257,7 +243,7 @@ mod tests {
     fn the_gradient_and_the_curvature_match_finite_differences_with_every_extension() {
         let mut truth = testing::random(3);
         truth.core_heating = None;
-        let loads = &super::super::loads::all(&truth, &Tested::of(&truth), &[])[..3];
+        let loads = &super::super::loads::all(&truth, &Tested::of(&truth), 0.0, &[])[..3];
         let problem = Refit::new(&truth, &truth, false, loads);
         let exact = problem.parameters.read(&truth);
         let wave = |k: usize| (2.3 * k as f64).sin();

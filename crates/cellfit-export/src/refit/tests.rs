@@ -10,7 +10,7 @@ use crate::{Target, testing};
 
 fn refitted(full: &Tables, target: Target, options: &Options) -> Tables {
     let structure = Structure::new(target, options);
-    let tables = refit(full, &structure, options, &[]).unwrap();
+    let tables = refit(full, &structure, options, &[], &Effort::FULL).unwrap();
     assert!(structure.holds_whole(&tables), "{target}");
     tables
 }
@@ -95,7 +95,8 @@ fn given_grids_stay_and_too_small_a_budget_is_refused() {
     let tables = refitted(&full, Target::Thevenin, &options);
     assert_eq!((&tables.ocv_v.axes().soc, &tables.r_s_ohm.axes().soc), (&ocv, &soc));
     options.max_values = Some(15);
-    let refused = refit(&full, &Structure::new(Target::Thevenin, &options), &options, &[]);
+    let refused =
+        refit(&full, &Structure::new(Target::Thevenin, &options), &options, &[], &Effort::FULL);
     assert!(matches!(refused, Err(Error::MaxValues { asked: 15, least: 24 })), "{refused:?}");
 }
 
@@ -114,7 +115,7 @@ fn measured_records_draw_the_refit_towards_them() {
     let options = Options { branches: Some(1), ..Options::default() };
     let structure = Structure::new(Target::Thevenin, &options);
     let [without, with] = [&[], &records[..]].map(|records| {
-        let tables = refit(&full, &structure, &options, records).unwrap();
+        let tables = refit(&full, &structure, &options, records, &Effort::FULL).unwrap();
         tables.r_s_ohm.at(0.5, 25.0, 0.0) + tables.surface.r_ohm.at(0.5, 25.0, 0.0)
     });
     assert!((without - 0.04).abs() < 1e-4 && (0.0415..0.046).contains(&with), "{without} {with}");

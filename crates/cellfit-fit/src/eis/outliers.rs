@@ -60,6 +60,12 @@ pub(super) fn find(spectrum: &Spectrum) -> Vec<usize> {
         target.rows_mut(2 * point, 2).fill(0.0);
     }
     removed.truncate(count);
+    // Several in the lowest decade are a cell that drifts, which the Kramers-Kronig test reports.
+    let frequency_hz = spectrum.frequency_hz();
+    let is_slow = |at: &usize| frequency_hz[*at] < 10.0 * frequency_hz[sweep.order[0]];
+    if removed.iter().filter(|at| is_slow(at)).count() > 1 {
+        removed.retain(|at| !is_slow(at));
+    }
     removed.sort_unstable();
     removed
 }

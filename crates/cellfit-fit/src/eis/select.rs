@@ -20,6 +20,8 @@ use crate::solver::Solution;
 const LEADS: [&str; 4] = ["L0-", "", "p(R9,L0)-", FRACTIONAL_LEADS];
 /// The real part of this element trades against R_s, so it is taken only if it halves the residual.
 const FRACTIONAL_LEADS: &str = "La0-";
+/// It is tried only on a sweep of three decades, given here in ln τ.
+const FRACTIONAL_SPAN: f64 = 3.0 * std::f64::consts::LN_10;
 const ARCS: [&str; 3] = ["-p(R1,CPE1)", "-p(R2,CPE2)", "-p(R3,CPE3)"];
 const TAILS: [&str; 5] = ["-CPE4", "", "-W4", "-C4", "-Wo4"];
 
@@ -61,7 +63,9 @@ impl Selection<'_> {
         let Parts { leads, arcs, tail } = parts;
         let circuit: Circuit = format!("{leads}R0{}{tail}", ARCS[..arcs].concat()).parse()?;
         // The criterion favours circuits that can pass through nearly every point.
-        if circuit.size() > self.sweep.distinct {
+        let [fastest, slowest] = self.sweep.ln_tau_range();
+        let too_short = leads == FRACTIONAL_LEADS && slowest - fastest < FRACTIONAL_SPAN;
+        if circuit.size() > self.sweep.distinct || too_short {
             return Ok(());
         }
         let search = Search::new(&circuit, self.sweep, Freedom::Physical);

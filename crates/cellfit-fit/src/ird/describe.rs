@@ -74,7 +74,9 @@ impl Baseline {
     ) -> Result<Self, Error> {
         let (discharges, progress) = (std::slice::from_ref(reference), &Progress::default());
         let bare = Self::of_tables(tables);
-        let best = Choice { tables, discharges, settings, progress, baseline: &bare }.best()?;
+        let best =
+            Choice { tables, discharges, settings, progress, baseline: &bare, held_total_s: None }
+                .best()?;
         let Candidate { fit, located, residuals_v, .. } = &best;
         let nodes = profile::nodes(located, MISFIT_NODES);
         let currents_a: Vec<f64> = located[0].points.iter().map(|p| p.sample.current_a).collect();
@@ -88,8 +90,15 @@ impl Baseline {
             joint_ohm: bare.joint_ohm,
             misfit_mv: 1e3 * best.mean_square.sqrt(),
         };
-        baseline.joint_ohm =
-            Choice { tables, discharges, settings, progress, baseline: &baseline }.joint_ohm()?;
+        baseline.joint_ohm = Choice {
+            tables,
+            discharges,
+            settings,
+            progress,
+            baseline: &baseline,
+            held_total_s: None,
+        }
+        .joint_ohm()?;
         Ok(baseline)
     }
 
@@ -101,7 +110,9 @@ impl Baseline {
         settings: &Settings,
         progress: &Progress,
     ) -> Result<Fit, Error> {
-        let mut best = Choice { tables, discharges, settings, progress, baseline: self }.best()?;
+        let mut best =
+            Choice { tables, discharges, settings, progress, baseline: self, held_total_s: None }
+                .best()?;
         let exact = self.misfit_mv.max(1e3 * best.mean_square.sqrt()) < NEGLIGIBLE_MV;
         best.follows_soc &= !exact || varies_with_soc(tables);
         best.finish(tables, discharges)
@@ -116,12 +127,14 @@ fn varies_with_soc(tables: &Tables) -> bool {
     tables.r_s_ohm.axes().soc.len() > 1 || all.any(|table| table.axes().soc.len() > 1)
 }
 
+#[derive(Clone, Copy)]
 struct Choice<'a> {
     tables: &'a Tables,
     discharges: &'a [Discharge],
     settings: &'a Settings,
     progress: &'a Progress,
     baseline: &'a Baseline,
+    held_total_s: Option<f64>,
 }
 
 impl<'a> Choice<'a> {
@@ -139,6 +152,7 @@ impl<'a> Choice<'a> {
             follows_soc: reading == Reading::CellSoc,
             simplified: kind != Description::Free,
             has_reference: self.baseline.reference.is_some(),
+            held_total_s: self.held_total_s,
             misfit_ohm: self.baseline.misfit_ohm.as_ref(),
             tie: Tie { balance: self.baseline.balance, width },
         };
@@ -179,7 +193,14 @@ impl<'a> Choice<'a> {
             return Ok(free);
         }
         let uniform = self.candidate(Description::Uniform, self.reading(), width)?;
-        let weibull = self.richer(Description::Weibull, self.reading(), width);
+        // A width that appears with age is read from the knee. It must not move the fast resistance,
+        // which the opening gives, or the trend would jump where the description changes.
+        let total_s = uniform.fit.metrics.r_equivalent_ohm.value.recip();
+        let held = Self {
+            held_total_s: (before == Some(Description::Uniform)).then_some(total_s),
+            ..*self
+        };
+        let weibull = held.richer(Description::Weibull, self.reading(), width);
         let had_width = before.is_some_and(|description| description != Description::Uniform);
         let simpler = match weibull {
             Some(weibull) if had_width || shows_width(&weibull, &uniform) => weibull,

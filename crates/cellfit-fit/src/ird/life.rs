@@ -16,7 +16,7 @@ use crate::Progress;
 const ENOUGH_REPEATS: usize = 8;
 /// What is assumed of fewer, for the capacity and for the resistances.
 const TYPICAL_CAPACITY: f64 = 0.015;
-const TYPICAL_RESISTANCE: f64 = 0.04;
+const TYPICAL_RESISTANCE: f64 = 0.07;
 /// Half a 95 % interval, in median sizes of a normal error.
 const COVERAGE: f64 = 1.96 / 0.6745;
 

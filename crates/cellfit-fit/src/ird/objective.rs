@@ -35,6 +35,8 @@ pub(super) struct Extension<'a> {
     pub(super) simplified: bool,
     /// Whether the discharges are measured against a reference.
     pub(super) has_reference: bool,
+    /// The sum of the conductances, if a Weibull fit is to find only their width.
+    pub(super) held_total_s: Option<f64>,
     /// A resistance over SOC that is added to the model.
     pub(super) misfit_ohm: Option<&'a Table>,
     pub(super) tie: Tie,

@@ -195,7 +195,7 @@ impl Fit {
         let (settings, x) = (&search.settings, &best.unknowns);
         let description = match (settings.method, best.shape) {
             (Method::Auto, _) => Description::Uniform,
-            (_, Shape::Weibull) => Description::Weibull,
+            (_, Shape::Weibull | Shape::Width { .. }) => Description::Weibull,
             (_, Shape::Free) => Description::Free,
         };
         let free = description == Description::Free;

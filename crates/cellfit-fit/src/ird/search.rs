@@ -178,7 +178,12 @@ impl<'a> Search<'a> {
     fn run(mut self) -> Result<Found<'a>, Error> {
         let best = match self.settings.method {
             Method::Auto => self.single_bunch(),
-            Method::Weibull => self.weibull(),
+            Method::Weibull => {
+                match self.context.extension.and_then(|beyond| beyond.held_total_s) {
+                    Some(total_s) => self.width(total_s),
+                    None => self.weibull(),
+                }
+            }
             Method::Free | Method::FreeFromWeibull => {
                 let weibull = self.weibull();
                 self.free_after(weibull)
@@ -265,6 +270,21 @@ impl<'a> Search<'a> {
         self.least_s = LEAST_CONDUCTANCE / self.bunch_ohm;
         let rough = self.rough_fit(Shape::Free, &[self.bunch_ohm.recip()], others);
         self.descend(&rough, 0.0, SIMPLIFIED)
+    }
+
+    /// The Weibull distribution whose conductances sum to `total_s`.
+    fn width(&mut self, total_s: f64) -> Guess {
+        let others = self.starting_others();
+        let rough = self.rough_fit(
+            Shape::Width { total_s },
+            &[self.bunch_ohm, self.bunch_ohm, 0.7],
+            others,
+        );
+        let best = self.descend(&rough, 0.0, SIMPLIFIED);
+        let plain_s = Shape::Weibull.conductances(self.settings.bunches, &best.unknowns);
+        let scale = plain_s.iter().sum::<f64>() / total_s;
+        let unknowns = vec![scale * best.unknowns[0], scale * best.unknowns[1], best.unknowns[2]];
+        Guess { shape: Shape::Weibull, unknowns, ..best }
     }
 
     fn weibull(&mut self) -> Guess {
@@ -431,6 +451,10 @@ impl<'a> Search<'a> {
                     ohm,
                     self.context.extension.map_or(INVERSE_SHAPES, |_| WIDTH_INVERSE_SHAPES),
                 ]
+            }
+            Shape::Width { .. } => {
+                let scale_ohm = [1e-3 * self.bunch_ohm, 1e3 * self.bunch_ohm];
+                vec![[self.bunch_ohm; 2], scale_ohm, WIDTH_INVERSE_SHAPES]
             }
             Shape::Free => {
                 [vec![[least_s, f64::INFINITY]], vec![[0.0, step_s]; self.settings.bunches - 1]]

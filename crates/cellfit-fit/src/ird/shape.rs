@@ -8,9 +8,13 @@
 use nalgebra::DMatrix;
 use statrs::distribution::{ContinuousCDF, Weibull};
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Shape {
     Weibull,
+    /// A Weibull distribution, scaled so that its conductances have this sum.
+    Width {
+        total_s: f64,
+    },
     Free,
 }
 
@@ -18,7 +22,7 @@ impl Shape {
     /// The number of unknowns.
     pub(super) fn size(self, bunches: usize) -> usize {
         match self {
-            Self::Weibull => 3,
+            Self::Weibull | Self::Width { .. } => 3,
             Self::Free => bunches,
         }
     }
@@ -26,6 +30,11 @@ impl Shape {
     pub(super) fn conductances(self, bunches: usize, x: &[f64]) -> Vec<f64> {
         match self {
             Self::Weibull => quantiles(bunches, x[2]).map(|w| (x[0] + x[1] * w).recip()).collect(),
+            Self::Width { total_s } => {
+                let plain_s = Self::Weibull.conductances(bunches, x);
+                let scale = total_s / plain_s.iter().sum::<f64>();
+                plain_s.iter().map(|g| scale * g).collect()
+            }
             Self::Free => {
                 let mut total = 0.0;
                 let add = |step: &f64| {
@@ -45,6 +54,14 @@ impl Shape {
                 DMatrix::from_fn(bunches, 3, |i, k| {
                     let w = quantiles[i];
                     -[1.0, w, x[1] * w * w.ln() / x[2]][k] / (x[0] + x[1] * w).powi(2)
+                })
+            }
+            Self::Width { total_s } => {
+                let plain_s = Self::Weibull.conductances(bunches, x);
+                let (plain, sum_s) =
+                    (Self::Weibull.derivatives(bunches, x), plain_s.iter().sum::<f64>());
+                DMatrix::from_fn(bunches, 3, |i, k| {
+                    total_s / sum_s * (plain[(i, k)] - plain_s[i] / sum_s * plain.column(k).sum())
                 })
             }
             Self::Free => DMatrix::from_fn(bunches, bunches, |i, j| f64::from(j <= i)),

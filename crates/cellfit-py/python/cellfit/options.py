@@ -138,7 +138,7 @@ class EisOptions(ReadOptions, total=False):
 class DistributionOptions(ReadOptions, total=False):
     """How a resistance distribution is fitted. A list has a value for each file."""
 
-    method: Literal["wd", "fd", "fd-wi"]
+    method: Literal["auto", "wd", "fd", "fd-wi"]
     bunches: int
     capacity: float
     delta_g_max: float

@@ -127,12 +127,14 @@ fn the_gradient_matches_finite_differences() {
         follows_soc: true,
         simplified: true,
         has_reference: true,
+        held_total_s: None,
         misfit_ohm: Some(&misfit_ohm),
         tie,
     };
     let free = increments(&[2.0, 3.1, 3.5, 4.4, 5.0, 7.0]);
     for (shape, unknowns, extension) in [
         (Shape::Weibull, vec![0.1, 0.2, 0.6], None),
+        (Shape::Width { total_s: 25.0 }, vec![0.1, 0.2, 0.6], None),
         (Shape::Free, free.clone(), None),
         (Shape::Free, free, Some(beyond)),
     ] {

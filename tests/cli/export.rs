@@ -61,14 +61,14 @@ fn fails(scratch: &Scratch, line: &str) -> String {
     scratch.fails(&arguments(&words(line)))
 }
 
-/// Every file below a folder, by its path from there.
+/// Every file below a folder, by its path from there, but for the ledger of the job that wrote it.
 fn contents(folder: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
     let mut files = BTreeMap::new();
     for path in folder.read_dir().unwrap().map(|entry| entry.unwrap().path()) {
         let name = PathBuf::from(path.file_name().unwrap());
         if path.is_dir() {
             files.extend(contents(&path).into_iter().map(|(file, bytes)| (name.join(file), bytes)));
-        } else {
+        } else if !name.ends_with(".cellfit") {
             files.insert(name, std::fs::read(path).unwrap());
         }
     }

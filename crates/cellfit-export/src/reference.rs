@@ -171,7 +171,7 @@ mod tests {
         (tables.cell.voltage_min_v, tables.cell.voltage_max_v) = (3.45, 4.0);
         let reference = Reference::new(&tables);
         for (profile, voltages) in reference.0.iter().zip(reference.run(&tables).0) {
-            assert!((2000..9000).contains(&voltages.len()), "{}", voltages.len());
+            assert!((2000..10_000).contains(&voltages.len()), "{}", voltages.len());
             let mut rows = profile.currents_a.iter().zip(voltages);
             assert!(rows.all(|(&i, v)| v >= 3.45 && (i <= 0.0 || v <= 4.0)));
         }

@@ -46,12 +46,14 @@ fn reaching_limits(tables: &Tables) -> Result<Table, Error> {
     const PAST_V: f64 = 0.1;
     let soc = grid::merged([&tables.ocv_v.axes().soc[..], &[0.0, 1.0]]);
     let mut nodes: Vec<_> = soc.iter().map(|&z| (z, tables.ocv_v.at(z, ROOM_C, 0.0))).collect();
-    let (&(first, lowest_v), &(last, highest_v)) = (&nodes[0], &nodes[nodes.len() - 1]);
+    let (lowest_v, highest_v) = (nodes[0].1, nodes[nodes.len() - 1].1);
     if lowest_v >= tables.cell.voltage_min_v {
-        nodes.insert(0, (first - FURTHER_SOC, tables.cell.voltage_min_v - PAST_V));
+        nodes.retain(|&(z, _)| z >= 0.0);
+        nodes.insert(0, (-FURTHER_SOC, tables.cell.voltage_min_v - PAST_V));
     }
     if highest_v <= tables.cell.voltage_max_v {
-        nodes.push((last + FURTHER_SOC, tables.cell.voltage_max_v + PAST_V));
+        nodes.retain(|&(z, _)| z <= 1.0);
+        nodes.push((1.0 + FURTHER_SOC, tables.cell.voltage_max_v + PAST_V));
     }
     let (soc, values) = nodes.into_iter().unzip();
     Ok(Table::new(Axes { soc, ..Axes::default() }, values)?)

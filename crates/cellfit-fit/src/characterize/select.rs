@@ -12,10 +12,10 @@ use super::evidence::Curvature;
 use super::fitter::{Fitted, Fitter, REFINING_STEPS};
 use super::{Choice, Error, Evidence, Feature};
 
-/// An extension makes the tables harder to take elsewhere, so it must change their RMS error by this.
-const WORTHWHILE_V: f64 = 0.0001;
+/// An extension makes the tables harder to take elsewhere, so it must move their voltage this far.
+const WORTHWHILE_V: f64 = 0.0005;
 /// The logarithm of the odds that a cell has what a typical one has, before its records are seen.
-const TYPICAL_ODDS: f64 = 3.0;
+const TYPICAL_ODDS: f64 = 5.0;
 /// Hysteresis shows where so large a share of the capacity is moved in each direction.
 const BOTH_WAYS: f64 = 0.1;
 
@@ -34,7 +34,8 @@ pub(super) fn select(fitter: &Fitter) -> Result<(Fitted, Vec<Choice>), Error> {
         let with = of_best.take().unwrap_or_else(|| Account::of(fitter, &best));
         let trial = fitter.without(feature, &best)?;
         let without = Account::of(fitter, &trial);
-        let choice = judge(feature, with.against(&without), without.error_v - with.error_v);
+        let apart_v = with.apart_v(&without, &fitter.design.data.episodes);
+        let choice = judge(feature, with.against(&without), apart_v);
         (best, of_best) = if choice.kept { (best, Some(with)) } else { (trial, Some(without)) };
         choices.push(choice);
     }
@@ -45,11 +46,10 @@ pub(super) fn select(fitter: &Fitter) -> Result<(Fitted, Vec<Choice>), Error> {
     Ok((best, choices))
 }
 
-/// A fit's evidence, and its residuals.
+/// A fit's evidence, and its errors on every row.
 struct Account {
     log_evidence: f64,
-    /// The weighted RMS error.
-    error_v: f64,
+    errors_v: Vec<f64>,
     /// Each row's loss, as a residual whose half square it is.
     residuals: Vec<f64>,
 }
@@ -58,23 +58,27 @@ impl Account {
     fn of(fitter: &Fitter, fitted: &Fitted) -> Self {
         let (misfit, x) = (fitter.misfit(&fitted.model, &fitted.noise), &fitted.solution.x);
         let complexity = Curvature::of(&misfit, x).map_or(f64::NAN, |found| found.complexity());
-        let (mut residuals, mut squares, mut weights) = (Vec::new(), 0.0, 0.0);
-        for ((episode, noise), errors_v) in
-            misfit.episodes.iter().zip(misfit.noise).zip(misfit.errors_v(x))
-        {
-            for (row, error_v) in episode.rows.iter().zip(&errors_v) {
-                (squares, weights) =
-                    (squares + row.weight * error_v * error_v, weights + row.weight);
-            }
-            let residual =
-                |(row, error_v)| (2.0 * noise.loss(row, error_v).0).sqrt().copysign(error_v);
-            residuals.extend(episode.rows.iter().zip(errors_v).map(residual));
-        }
-        Self {
-            log_evidence: -fitted.solution.cost - complexity,
-            error_v: (squares / weights).sqrt(),
-            residuals,
-        }
+        let errors_v = misfit.errors_v(x).concat();
+        let episodes = misfit.episodes.iter().zip(misfit.noise);
+        let rows =
+            episodes.flat_map(|(episode, noise)| episode.rows.iter().map(move |row| (row, noise)));
+        let residuals = rows
+            .zip(&errors_v)
+            .map(|((row, noise), &error_v)| {
+                (2.0 * noise.loss(row, error_v).0).sqrt().copysign(error_v)
+            })
+            .collect();
+        Self { log_evidence: -fitted.solution.cost - complexity, errors_v, residuals }
+    }
+
+    /// The weighted RMS distance between the voltages of two fits.
+    fn apart_v(&self, other: &Self, episodes: &[Episode]) -> f64 {
+        let weights = || episodes.iter().flat_map(|episode| &episode.rows).map(|row| row.weight);
+        let squares =
+            self.errors_v.iter().zip(&other.errors_v).map(|(own, other)| (own - other).powi(2));
+        (weights().zip(squares).map(|(weight, square)| weight * square).sum::<f64>()
+            / weights().sum::<f64>())
+        .sqrt()
     }
 
     /// Other errors of the same size would move the gain by the distance between the two predictions.
@@ -88,20 +92,22 @@ impl Account {
     }
 }
 
-/// `lowered_v` is how far the feature lowers the RMS error.
-fn judge(feature: Feature, evidence: Evidence, lowered_v: f64) -> Choice {
+/// `apart_v` is how far the feature moves the fitted voltages.
+fn judge(feature: Feature, evidence: Evidence, apart_v: f64) -> Choice {
     let Evidence { gain, scatter } = evidence;
     let is_typical = matches!(feature, Feature::SurfaceSoc | Feature::Saturation);
     let found = format!("a gain of {gain:.1} ± {scatter:.1} in log evidence");
     let (kept, reason) = match () {
-        () if gain > scatter && feature.is_extension() && lowered_v.abs() < WORTHWHILE_V => {
-            (false, "It changes the error by less than 0.1 mV.".into())
+        () if gain > scatter && feature.is_extension() && apart_v < WORTHWHILE_V => {
+            (false, format!("It moves the voltage by only {:.1} mV RMS.", 1e3 * apart_v))
         }
         () if gain > scatter => (true, format!("The records speak for it, with {found}.")),
-        () if gain > -scatter - TYPICAL_ODDS && is_typical => {
+        () if gain > -TYPICAL_ODDS && is_typical => {
             (true, format!("A typical cell has it, and the records leave that open, with {found}."))
         }
-        () if gain > -scatter => (false, format!("The records leave it open, with {found}.")),
+        () if gain > -scatter && !is_typical => {
+            (false, format!("The records leave it open, with {found}."))
+        }
         () => (false, format!("The records speak against it, with {found}.")),
     };
     let evidence = Some(evidence).filter(|_| gain.is_finite());

@@ -154,7 +154,7 @@ fn kinds(manifest: &toml::Table) -> Vec<&str> {
 fn init_joins_numbered_parts_and_says_what_it_skips_and_holds_out() {
     let (scratch, pulses) = (Scratch::new(), rows("25degC/pulses.csv"));
     let seam =
-        (1300..).find(|&row| pulses[row - 50..row + 2].iter().all(|it| it[1] == 0.0)).unwrap();
+        (1300..).find(|&row| pulses[row - 20..row + 2].iter().all(|it| it[1] == 0.0)).unwrap();
     let anew = pulses[seam..].iter().map(|&[t, i, v, c]| [t - pulses[seam][0], i, v, c]);
     scratch.write("lab/test.001", file(BARE, pulses[..seam].to_vec()));
     scratch.write("lab/test.002", file(BARE, anew));

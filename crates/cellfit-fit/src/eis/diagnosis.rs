@@ -8,6 +8,8 @@ use crate::solver::Stop;
 
 /// A fit is poor if its residual is above this, and well above the Kramers-Kronig test's too.
 const POOR_RESIDUAL: f64 = 0.02;
+/// A solver may stall on rounding errors when the residual is below this.
+const EXACT_RESIDUAL: f64 = 1e-6;
 
 /// The lowest and the highest of some frequencies.
 fn range(frequency_hz: &[f64]) -> [f64; 2] {
@@ -71,7 +73,7 @@ pub(super) fn warnings(analysis: &Analysis, all: &[Analysis]) -> Vec<Warning> {
         if fit.residual > POOR_RESIDUAL.max(2.0 * consistent.map_or(0.0, |test| test.residual())) {
             warnings.push(Warning::PoorFit { residual: fit.residual });
         }
-        if fit.stop != Stop::Converged {
+        if fit.stop != Stop::Converged && fit.residual > EXACT_RESIDUAL {
             warnings.push(Warning::NotConverged);
         }
         if let Some(below_hz) = inductive_loop(&analysis.fitted_points()) {

@@ -1,12 +1,12 @@
 //! The direction of a current that has no sign, from counters and from the voltage.
 //!
 //! Each row is given the sign s that makes Σ |ΔV − R·Δ(s·|I|)| least, where R is the usual response
-//! to a step from or to rest. That is a shortest path through two states a row. The result counts
+//! to a step. That is a shortest path through two states a row. The result counts
 //! only if the voltage then follows nearly every step.
 
 use super::sign::{Votes, steps};
 use super::{Findings, Log, peak};
-use crate::columns::{Columns, median};
+use crate::columns::Columns;
 use crate::options::Quantity::{Charged, Discharged};
 
 /// The cost of a change of direction, which keeps noise from making one.
@@ -31,11 +31,11 @@ pub(crate) fn restore(log: &mut Log, columns: &Columns, findings: &mut Findings)
     let before = votes(&log.load);
     let minority_v = before.agree_v.min(before.differ_v);
     let counters_tell = counted.contains(&1.0) && counted.contains(&-1.0);
-    let Some(resistance) = resistance(log, step).filter(|_| counters_tell || minority_v > LEAST_V)
-    else {
+    if !counters_tell && minority_v <= LEAST_V {
         return false;
-    };
-    let signed = shortest_path(log, &counted, resistance);
+    }
+    let paths = resistances(log, step).into_iter().map(|it| shortest_path(log, &counted, it));
+    let Some((_, signed)) = paths.min_by(|a, b| a.0.total_cmp(&b.0)) else { return false };
     let Votes { agree_v, differ_v } = votes(&signed);
     let both = [1.0, -1.0].iter().all(|sign| signed.iter().any(|it| sign * it > step));
     let convincing = both && differ_v < 0.1 * agree_v && differ_v < 0.25 * minority_v;
@@ -67,13 +67,18 @@ fn by_counters(log: &Log, columns: &Columns, step: f64) -> Vec<f64> {
     (0..log.rows()).map(|row| if steady(row) { direction(row) } else { 0.0 }).collect()
 }
 
-fn resistance(log: &Log, step: f64) -> Option<f64> {
+/// Trial values of R. A step that reverses the current seems to have a larger one than it has.
+fn resistances(log: &Log, step: f64) -> Vec<f64> {
     let change = |row: usize| (log.load[row] - log.load[row - 1]).abs();
     let ratio = |row: usize| (log.voltage_v[row] - log.voltage_v[row - 1]).abs() / change(row);
-    median((1..log.rows()).filter(|&row| change(row) > step).map(ratio))
+    let mut ratios: Vec<f64> =
+        (1..log.rows()).filter(|&row| change(row) > step).map(ratio).collect();
+    ratios.sort_by(f64::total_cmp);
+    [6, 2].iter().filter_map(|share| ratios.get(ratios.len() / share).copied()).collect()
 }
 
-fn shortest_path(log: &Log, counted: &[f64], resistance: f64) -> Vec<f64> {
+/// The least cost, and the signed load that has it.
+fn shortest_path(log: &Log, counted: &[f64], resistance: f64) -> (f64, Vec<f64>) {
     const SIGNS: [f64; 2] = [1.0, -1.0];
     let least = 0.01 * peak(&log.load);
     // The cost of the best path to each sign, and for each row the sign that it came from.
@@ -99,5 +104,5 @@ fn shortest_path(log: &Log, counted: &[f64], resistance: f64) -> Vec<f64> {
         signed[row] = SIGNS[state] * log.load[row].abs() + 0.0;
         state = came_from[row][state];
     }
-    signed
+    (costs[0].min(costs[1]), signed)
 }

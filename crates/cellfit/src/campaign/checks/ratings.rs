@@ -48,14 +48,18 @@ pub fn units(reading: &Reading<Series>, test: &Test, cell: &CellInfo) -> Option<
     let plausible = if full { FULL } else { 0.03..FULL.end };
     let [low_a, high_a] = extent(series.current_a().iter().copied());
     let peak_rate = low_a.abs().max(high_a.abs()) / cell.nominal_capacity_ah;
-    // Only one of the two is wrong, and no cell is tested at 50C for long.
-    let (quantity, units) = match peak_rate > 50.0 {
-        true => (Quantity::Current, &CURRENTS[..]),
-        false => (Quantity::Time, &TIMES[..]),
+    let settle = |quantity: Quantity, units: &[(&'static str, f64)]| {
+        let column =
+            reading.columns.iter().find(|it| it.quantity == quantity && !it.unit_stated)?;
+        let (_, used) = units.iter().find(|(symbol, _)| *symbol == column.unit)?;
+        let (unit, _) =
+            units.iter().find(|(_, size)| plausible.contains(&(share * size / used)))?;
+        Some((quantity, *unit))
     };
-    let column = reading.columns.iter().find(|it| it.quantity == quantity && !it.unit_stated)?;
-    let (_, used) = units.iter().find(|(symbol, _)| *symbol == column.unit)?;
-    let (unit, _) = units.iter().find(|(_, size)| plausible.contains(&(share * size / used)))?;
+    // Even a test at C/200 seems to run at 5C if its current is in mA.
+    let current = settle(Quantity::Current, &CURRENTS).filter(|_| peak_rate > 5.0);
+    let (quantity, unit) =
+        current.or_else(|| settle(Quantity::Time, &TIMES).filter(|_| peak_rate < 30.0))?;
     Some(Finding::Misread {
         fault: format!(
             "the {quantity} has no unit, and the charge agrees with the cell's capacity only in {unit}"

@@ -37,7 +37,8 @@ pub(crate) fn working(
         let zeros_count = by_hand && quantity == Quantity::Temperature || sensor.chosen;
         if !has_readings(&sensor.values, zeros_count) {
             set_aside(sensor, &mut idle, findings);
-        } else if is_sound(&sensor.values, fallback.is_some()) {
+        } else if is_sound(&sensor.values) && fallback.as_ref().is_none_or(|it| belies(&sensor, it))
+        {
             found = Some(sensor);
         } else {
             fallback.get_or_insert(sensor);
@@ -71,12 +72,18 @@ fn has_readings(values: &[f64], zeros_count: bool) -> bool {
         && (zeros_count || present().any(|value| *value != 0.0))
 }
 
-/// Whether a sensor moves and never sticks. To replace another, it must move by more than noise.
-fn is_sound(values: &[f64], as_substitute: bool) -> bool {
+/// Whether a sensor moves and never sticks.
+fn is_sound(values: &[f64]) -> bool {
     let [low_c, high_c] = cellfit_lab::extent(values.iter().copied());
     let short = values.len() < 5 * STUCK_ROWS && low_c != 0.0;
-    let moves = if as_substitute { high_c - low_c > 0.1 } else { high_c > low_c || short };
-    moves && stuck_runs(values).is_empty()
+    (high_c > low_c || short) && stuck_runs(values).is_empty()
+}
+
+/// Whether a sensor shows that another, which stands still, should not.
+fn belies(sensor: &Loaded, still: &Loaded) -> bool {
+    let [low_c, high_c] = cellfit_lab::extent(sensor.values.iter().copied());
+    let apart = sensor.values.iter().zip(&still.values).any(|(a, b)| (a - b).abs() > JUMP_K);
+    high_c - low_c > if apart { 0.0 } else { 1.0 }
 }
 
 /// The runs of one value that a sensor jumps to, and which are unlike anything else it shows.

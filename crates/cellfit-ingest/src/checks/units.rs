@@ -179,6 +179,8 @@ pub(crate) fn current_by_itself(current: &mut Loaded, voltage_v: &[f64], finding
 fn resistance_times_charge(time_s: &[f64], current: &[f64], voltage_v: &[f64]) -> Option<f64> {
     /// Without a step, the load is taken to cost this much.
     const DROP_V: f64 = 0.02;
+    /// Fewer rows are a pulse that ran into the voltage limit.
+    const LEAST_ROWS: usize = 100;
     let usual = median(spread(current).map(f64::abs).filter(|it| *it > 0.0))?;
     let level = median(spread(current).map(f64::abs).filter(|it| *it >= usual))?;
     let step = |row: usize| current[row] - current[row - 1];
@@ -194,7 +196,7 @@ fn resistance_times_charge(time_s: &[f64], current: &[f64], voltage_v: &[f64]) -
     });
     let [least, most] = cellfit_lab::extent(charges.chain([0.0]));
     let swept = low_v > 0.3 * high_v && (low_v < 0.75 * high_v || ends_apart_v > 0.12 * high_v);
-    Some(resistance.abs() * (most - least)).filter(|_| swept && current.len() >= 20)
+    Some(resistance.abs() * (most - least)).filter(|_| swept && current.len() >= LEAST_ROWS)
 }
 
 /// A time without a unit or a witness is in seconds, unless the cell would then be emptied far too
@@ -207,15 +209,19 @@ pub(crate) fn time_by_itself(
 ) {
     const USUAL_VH: f64 = 0.1;
     let interval = usual_interval(&time.values).unwrap_or(1.0);
+    // The middle of intervals that jitter is round by chance.
+    let usual = time.values.windows(2).filter(|it| ((it[1] - it[0]) / interval - 1.0).abs() < 0.01);
+    let is_regular = 3 * usual.count() > time.values.len();
+    let in_hours = Some(units::HOUR).filter(|hour| hour.convert(interval) < 100.0);
     let makes_round = |unit: &Unit| {
         let is_near = |round_s: &f64| (unit.convert(interval) / round_s - 1.0).abs() < 0.01;
-        !is_round(interval) && ROUND_INTERVALS_S.iter().any(is_near)
+        !is_round(interval) && is_regular && ROUND_INTERVALS_S.iter().any(is_near)
     };
     let unit = resistance_times_charge(&time.values, current, voltage_v).and_then(|found_vh| {
         let miss = |unit: &Unit| (unit.convert(found_vh) / USUAL_VH).ln().abs();
         let round = [units::HOUR, units::MINUTE, units::DAY].into_iter().filter(makes_round);
         match found_vh / USUAL_VH {
-            ..0.002 => round.min_by(|a, b| miss(a).total_cmp(&miss(b))).or(Some(units::HOUR)),
+            ..0.002 => round.min_by(|a, b| miss(a).total_cmp(&miss(b))).or(in_hours),
             0.002..0.1 => Some(units::MINUTE).filter(makes_round),
             300.0.. if interval >= 10.0 => scaled(time, 1e-3, 0.01),
             _ => None,

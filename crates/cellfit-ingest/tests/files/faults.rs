@@ -206,6 +206,17 @@ fn units_follow_their_witnesses() {
 }
 
 #[test]
+fn a_short_pulse_into_the_voltage_limit_is_in_seconds() {
+    let row = |k: u32| {
+        let time_s = 0.083 * f64::from(k) + 0.01 * f64::from(k % 3);
+        let (i, v) = if k < 3 { (0.0, 3.4) } else { (-7.5, 3.05 - 0.004 * f64::from(k)) };
+        format!("{time_s},{i},{v}\n")
+    };
+    let text = "t,I,U\n".to_owned() + &(0..140).map(row).collect::<String>();
+    assert_eq!(series(text, "").warnings, [""; 0]);
+}
+
+#[test]
 fn time_is_made_to_rise() {
     let timed = |header, time: &dyn Fn(Row) -> String| {
         file(&format!("{header},I,U"), &test(), |r| format!("{},{},{}", time(r), r.i, r.v))

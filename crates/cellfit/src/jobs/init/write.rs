@@ -119,16 +119,15 @@ fn describe(item: &Item, kind: Kind, capacity_ah: f64) -> String {
         Ok(Content::Spectra { spectra, .. }) => format!("{spectra} spectra"),
         Ok(Content::Record(record)) => {
             let what = match kind {
+                Kind::Pulse if record.pulses == 1 => "1 pulse, ".into(),
                 Kind::Pulse => format!("{} pulses, ", record.pulses),
                 Kind::Ocv => format!("C/{}, ", digits(capacity_ah / record.steady_a, 2)),
                 Kind::Discharge => format!("{}C, ", digits(record.steady_a / capacity_ah, 2)),
                 Kind::Thermal => format!("warms by {:.0} K, ", record.warming_k),
                 _ => String::new(),
             };
-            let charge_ah = digits(
-                record.depth_ah.max(if kind == Kind::Ocv { record.rise_ah } else { 0.0 }),
-                3,
-            );
+            let charge_ah =
+                digits(if kind == Kind::Discharge { record.depth_ah } else { record.span_ah() }, 3);
             format!("{what}{charge_ah} A·h, {} h", digits(record.duration_s / 3600.0, 2))
         }
         Err(_) => String::new(),

@@ -14,7 +14,7 @@ voltage_min_v = 2.5
 voltage_max_v = 4.2
 ";
 
-/// Settings with nothing to cross-validate, for tests that are not about accuracy.
+/// Settings with no refinement to choose, for tests that are not about accuracy.
 const QUICK: &str = "[fit]
 plain = true
 features = { time_constants = false, saturation = false, record_capacity = false }

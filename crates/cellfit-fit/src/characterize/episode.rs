@@ -255,7 +255,7 @@ impl Cutter<'_> {
     fn loaded_rows(&self, parts: &[Part], temperature_c: &[f64]) -> Option<Range<usize>> {
         let loads = || parts.iter().flat_map(|p| p.steps).filter(|s| s.kind != StepKind::Rest);
         let start = loads().next()?.rows.start.saturating_sub(1);
-        let load_end = loads().last()?.rows.end;
+        let load_end = loads().next_back()?.rows.end;
         let next = self.steps.iter().find(|step| step.rows.start == load_end);
         let rest = next.filter(|step| step.kind == StepKind::Rest).map_or(0..0, |s| s.rows.clone());
         let loaded_c = Span::of(temperature_c[start..load_end].iter().copied());

@@ -10,6 +10,7 @@
 use super::episode::Episode;
 use super::evidence::Curvature;
 use super::fitter::{Fitted, Fitter, REFINING_STEPS};
+use super::model::Effect;
 use super::{Choice, Error, Evidence, Feature};
 
 /// An extension makes the tables harder to take elsewhere, so it must move their voltage this far.
@@ -35,7 +36,7 @@ pub(super) fn select(fitter: &Fitter) -> Result<(Fitted, Vec<Choice>), Error> {
         let trial = fitter.without(feature, &best)?;
         let without = Account::of(fitter, &trial);
         let apart_v = with.apart_v(&without, &fitter.design.data.episodes);
-        let choice = judge(feature, with.against(&without), apart_v);
+        let choice = judge(feature, with.against(&without), apart_v, odds(feature, &best));
         (best, of_best) = if choice.kept { (best, Some(with)) } else { (trial, Some(without)) };
         choices.push(choice);
     }
@@ -92,20 +93,37 @@ impl Account {
     }
 }
 
+/// How far the evidence may speak against a feature before it goes, if a typical cell has it. A surface
+/// SOC of about the typical size always stays: a fit without it lies in another minimum altogether,
+/// which may suit the records as well, but not a faster load.
+fn odds(feature: Feature, fitted: &Fitted) -> Option<f64> {
+    let (model, x) = (&fitted.model, &fitted.solution.x);
+    let is_sizeable = |effect: &Effect| {
+        let nodes = effect.size.maps[0].indices();
+        nodes.clone().map(|k| x[k] - model.prior.typical[k]).sum::<f64>() > -(nodes.len() as f64)
+    };
+    match feature {
+        Feature::SurfaceSoc if model.surface_soc.as_ref().is_some_and(is_sizeable) => {
+            Some(f64::INFINITY)
+        }
+        Feature::SurfaceSoc | Feature::Saturation => Some(TYPICAL_ODDS),
+        _ => None,
+    }
+}
+
 /// `apart_v` is how far the feature moves the fitted voltages.
-fn judge(feature: Feature, evidence: Evidence, apart_v: f64) -> Choice {
+fn judge(feature: Feature, evidence: Evidence, apart_v: f64, odds: Option<f64>) -> Choice {
     let Evidence { gain, scatter } = evidence;
-    let is_typical = matches!(feature, Feature::SurfaceSoc | Feature::Saturation);
     let found = format!("a gain of {gain:.1} ± {scatter:.1} in log evidence");
     let (kept, reason) = match () {
         () if gain > scatter && feature.is_extension() && apart_v < WORTHWHILE_V => {
             (false, format!("It moves the voltage by only {:.1} mV RMS.", 1e3 * apart_v))
         }
         () if gain > scatter => (true, format!("The records speak for it, with {found}.")),
-        () if gain > -TYPICAL_ODDS && is_typical => {
-            (true, format!("A typical cell has it, and the records leave that open, with {found}."))
+        () if odds.is_some_and(|odds| gain > -odds) => {
+            (true, format!("It stays because a typical cell has it. The records give it {found}."))
         }
-        () if gain > -scatter && !is_typical => {
+        () if gain > -scatter && odds.is_none() => {
             (false, format!("The records leave it open, with {found}."))
         }
         () => (false, format!("The records speak against it, with {found}.")),

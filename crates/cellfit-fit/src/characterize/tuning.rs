@@ -62,7 +62,7 @@ tuning! {
     /// The spread of a branch's resistance as a whole.
     level = 1.3, trial 1.6;
     /// Of its own change from empty to full.
-    over_soc = 0.9, trial 1.6;
+    over_soc = 1.2, trial 1.6;
     /// Of the change that all branches share.
     shared_over_soc = 0.8, trial 1.8;
     /// Of the difference between charge and discharge, from empty to full.
@@ -74,9 +74,9 @@ tuning! {
     /// Of the change of its shape over SOC in 10 K.
     twist = 0.47, trial 1.7;
     /// Of its departure from the Butler-Volmer law over current.
-    over_current = 0.16, trial 1.8;
+    over_current = 0.12, trial 1.8;
     /// Of the current at which diffusion saturates.
-    saturation = 2.5, trial 1.7;
+    saturation = 3.2, trial 1.7;
     /// Of a diffusion branch's time constant.
     tau = 0.44, trial 1.7;
 
@@ -92,7 +92,7 @@ tuning! {
     /// The surface SOC's typical settled offset at 25 °C, as seconds' worth of the current.
     surface_soc_s = 130.0, trial 1.4;
     /// Its spread.
-    surface_soc = 0.89, trial 1.7;
+    surface_soc = 1.1, trial 1.7;
     /// The spread of its change from empty to full.
     surface_soc_over_soc = 0.36, trial 1.8;
     /// Its slowest time constant against that offset. One sphere would give 0.74; an electrode of

@@ -83,7 +83,7 @@ fn shortest_path(log: &Log, counted: &[f64], resistance: f64) -> (f64, Vec<f64>)
     let least = 0.01 * peak(&log.load);
     // The cost of the best path to each sign, and for each row the sign that it came from.
     let (mut costs, mut came_from) = ([0.0; 2], vec![[0, 1]; log.rows()]);
-    for row in 1..log.rows() {
+    for (row, origins) in came_from.iter_mut().enumerate().skip(1) {
         let (before, now) = (log.load[row - 1].abs(), log.load[row].abs());
         let change_v = log.voltage_v[row] - log.voltage_v[row - 1];
         let seen = log.interval_s(row) <= LONGEST_S && log.logged[row] && log.logged[row - 1];
@@ -96,8 +96,8 @@ fn shortest_path(log: &Log, counted: &[f64], resistance: f64) -> (f64, Vec<f64>)
                 + if from == to { 0.0 } else { TURN_V }
                 + f64::from(contradicted)
         };
-        came_from[row] = [0, 1].map(|to| usize::from(cost(1, to) < cost(0, to)));
-        costs = [0, 1].map(|to| cost(came_from[row][to], to));
+        *origins = [0, 1].map(|to| usize::from(cost(1, to) < cost(0, to)));
+        costs = [0, 1].map(|to| cost(origins[to], to));
     }
     let (mut state, mut signed) = (usize::from(costs[1] < costs[0]), vec![0.0; log.rows()]);
     for row in (0..log.rows()).rev() {

@@ -25,7 +25,8 @@ pub(crate) fn mend(log: &mut Log, findings: &mut Findings) {
             occurrences(missing.len(), log.time_s[first])
         ));
     }
-    let faults: [(&str, fn(&Log) -> Vec<usize>); 4] = [
+    type Find = fn(&Log) -> Vec<usize>;
+    let faults: [(&str, Find); 4] = [
         ("is a meter's overflow", overflows),
         ("drops to 0 V", dropouts),
         ("has a spike that the current does not explain", voltage_spikes),

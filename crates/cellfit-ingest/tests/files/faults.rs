@@ -116,7 +116,7 @@ fn sound_tests_of_any_shape_draw_no_warning() {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
         let step = |k: usize| {
             let dt = [0.1, 1.0, 10.0, 60.0][random.random_range(0..4)];
-            let i = if k % 2 == 0 { 0.0 } else { random.random_range(-4.0..2.0) };
+            let i = if k.is_multiple_of(2) { 0.0 } else { random.random_range(-4.0..2.0) };
             (i, dt * f64::from(random.random_range(5..30)), dt)
         };
         let rows = simulate(&(0..12).map(step).collect::<Vec<_>>(), seed);

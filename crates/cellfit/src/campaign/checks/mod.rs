@@ -38,8 +38,8 @@ fn repaired(fault: &str, remedy: &str, options: &ReadOptions) -> String {
 pub fn read_record(sources: &[Source], test: &Test, cell: &CellInfo) -> Result<Reading<Series>> {
     let mut options = test.reading.clone();
     let (mut reading, mut said) = (Source::read_joined(sources, &options)?, Vec::new());
-    let checks: [fn(&Reading<Series>, &Test, &CellInfo) -> Option<Finding>; 3] =
-        [ratings::units, set_point::cell_sensor, set_point::air_sensor];
+    type Check = fn(&Reading<Series>, &Test, &CellInfo) -> Option<Finding>;
+    let checks: [Check; 3] = [ratings::units, set_point::cell_sensor, set_point::air_sensor];
     for check in checks {
         match check(&reading, test, cell) {
             Some(Finding::Misread { fault, remedy, change }) => {

@@ -77,7 +77,7 @@ def score(
     pairs += [(entry["multibunch"], entry["one_bunch"]) for entry in summary["validation"]]
     errors = [(own["rms_mv"], single["rms_mv"]) for own, single in pairs]
     print(f"\n{tables.parent.name}, fitted on {' and '.join(r.label for r in fitted)}:\n")
-    print("| Discharge | Role | 20 bunches / mV | One bunch / mV |\n|---|---|---|---|")
+    print("| Discharge | Role | Default / mV | One bunch / mV |\n|---|---|---|---|")
     for record, (own_mv, single_mv) in zip(fitted + predicted, errors, strict=True):
         role = "fitted" if record in fitted else "predicted"
         print(f"| {record.label} | {role} | {own_mv:.0f} | {single_mv:.0f} |")

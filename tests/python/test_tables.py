@@ -54,7 +54,9 @@ def test_pybamms_own_model_solves_and_its_results_go_in_as_they_are(tables):
         period="1 second",
     )
     solution = pybamm.Simulation(model, parameter_values=parameters, experiment=experiment).solve()
+    tables.export("pybamm", "exported")
+    held = cellfit.Tables.load("exported/exported-tables.json")
     for data in solution, solution.get_data_dict(["Time [s]", "Current [A]", "Voltage [V]"]):
         assert cellfit.read(data)["Current / A"].min() == pytest.approx(-5)
-        errors = tables.validate(data, soc=0.8, model="tables")["errors"]
-        assert errors["rms_v"][0] < 0.01
+        errors = held.validate(data, soc=0.8, model="tables")["errors"]
+        assert errors["rms_v"][0] < 1e-4

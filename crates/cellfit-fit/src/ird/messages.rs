@@ -195,7 +195,10 @@ pub enum Warning {
         count: usize,
     },
     /// A record has no temperature.
-    #[error("{name} has no temperature column, so 25 °C was assumed; give the temperature")]
+    #[error(
+        "{name} has no temperature column, so 25 °C was assumed, or the nearest temperature that \
+         the tables were measured at; give the temperature"
+    )]
     NoTemperature {
         /// The discharge.
         name: String,

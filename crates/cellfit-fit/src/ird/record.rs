@@ -61,6 +61,16 @@ fn longest_gap(samples: &[Sample]) -> Option<&Sample> {
     gaps.max_by(|a, b| moved_ah(a).total_cmp(&moved_ah(b)))
 }
 
+/// The temperature nearest to the room's within the range that the tables were measured over. A
+/// life without a sensor most likely ran where its tables were made.
+fn tested_near_room_c(tables: &Tables) -> Option<f64> {
+    let mask = tables.measured.get("r_s_ohm")?;
+    let reached = mask.axes().nodes().zip(mask.values()).filter(|(_, flag)| **flag >= 0.5);
+    let [cold, warm] =
+        extent(reached.map(|([_, celsius, _], _)| celsius).filter(|c| c.is_finite()));
+    (cold <= warm).then(|| cellfit_lab::ROOM_C.clamp(cold, warm))
+}
+
 /// Every discharge in `series` of at least a fifth of the tables' capacity, or from full to empty,
 /// in order; there is at least one. A discharge may hold pauses and changes of current, and ends at
 /// the next charge.
@@ -75,7 +85,7 @@ pub fn discharges(
     let (series, logged) = (&bridged.series, &bridged.logged[..]);
     let temperature_c = match setup.temperature_c {
         Some(celsius) => vec![celsius; series.rows()],
-        None => series.cell_temperature(None).to_vec(),
+        None => series.cell_temperature(tested_near_room_c(tables)).to_vec(),
     };
     let record =
         Record { name, series, logged, temperature_c, tables, setup, steps: segment(series) };

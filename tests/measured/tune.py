@@ -1,13 +1,13 @@
 #!/usr/bin/env python3
-"""Chooses the constants of the main fit (crates/cellfit-fit/src/characterize/tuning.rs) across cells.
+"""Chooses the constants of the main fit, in cellfit-fit's characterize/tuning.rs, across cells.
 
     cargo build --release --features cellfit-fit/tuning
     tests/measured/tune.py fits/*/cell.toml
 
 Each manifest needs validation records. Every trial moves all constants at once, each up or down at
-random, and scores one cell by its mean error on unseen records. A regression over all trials gives each
-constant's effect on the logarithm of that error, and the constants whose effect is clear are moved. The
-same choice is then made without each cell in turn, and that cell is scored with it.
+random, and scores one cell by its mean error on unseen records. A regression over all trials gives
+each constant's effect on the logarithm of that error, and those whose effect is clear are moved.
+The same choice is then made without each cell in turn, and that cell is scored with it.
 
 It prints the values for tuning.rs. Run it again from there until no effect is clear.
 """

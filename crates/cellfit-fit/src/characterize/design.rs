@@ -258,8 +258,7 @@ impl Layout<'_> {
     /// The thermal resistance falls with the cell's area. Without a sensor on the cell, the whole
     /// cell is a core that is warmer than the temperature given.
     fn core(&mut self) -> Effect {
-        let loaded = || self.design.data.episodes.iter().filter(|episode| !episode.is_slow());
-        let (k_per_w, tau_s) = match loaded().any(|episode| episode.has_sensor) {
+        let (k_per_w, tau_s) = match self.design.data.has_sensor() {
             true => (TUNING.core_k_per_w, 60_f64),
             false => (TUNING.unmeasured_k_per_w, 300.0),
         };
@@ -271,7 +270,12 @@ impl Layout<'_> {
 
     fn hysteresis(&mut self) -> Effect {
         let down = TUNING.hysteresis_over_soc;
-        let spread = Spread { down, slope: 0.15, twist: 0.1 * down, ..Spread::level(2.0, 4.0) };
+        let spread = Spread {
+            down,
+            slope: TUNING.hysteresis_slope,
+            twist: TUNING.hysteresis_slope,
+            ..Spread::level(2.0, 4.0)
+        };
         let (axes, log_v) = ((Axis::Soc, Axis::Arrhenius), HYSTERESIS_V.ln());
         let size = self.prior.map(("hysteresis", 0), self.grids, axes, spread, |_, _| log_v);
         let spread = Spread::level(0.7, 2.0);

@@ -16,8 +16,8 @@ const FIRST_NOISE_V: f64 = 0.01;
 const LEAST_NOISE_V: f64 = 0.0003;
 /// The factor on the penalties in the first steps.
 const FIRST_STRENGTH: f64 = 30.0;
-const FIRST_STEPS: u64 = 8;
-pub(super) const REFINING_STEPS: u64 = 10;
+const FIRST_STEPS: u64 = 10;
+pub(super) const REFINING_STEPS: u64 = 12;
 /// The most pairs of steps of a fit without a feature.
 const TRIAL_ROUNDS: u64 = 6;
 
@@ -142,7 +142,7 @@ impl<'a> Fitter<'a> {
     fn options(&self, iterations: u64) -> Options {
         Options {
             iterations,
-            tolerance: 3e-3,
+            tolerance: 2e-3,
             damping: 3.0,
             least_damping: 0.3,
             progress: self.progress.clone(),

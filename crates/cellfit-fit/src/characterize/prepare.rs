@@ -19,6 +19,13 @@ pub(super) struct Data {
     pub size_ah: f64,
 }
 
+impl Data {
+    /// Whether the cell had a sensor of its own in any test under load.
+    pub fn has_sensor(&self) -> bool {
+        self.episodes.iter().any(|episode| episode.has_sensor && !episode.is_slow())
+    }
+}
+
 pub(super) fn prepare(campaign: &Campaign) -> Result<Data, Error> {
     let cell = &campaign.cell;
     let spans_ah: Vec<_> =

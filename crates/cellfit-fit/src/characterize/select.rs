@@ -4,13 +4,15 @@
 //! is taken out. It stays if the evidence then falls by more than the scatter of that fall: the
 //! standard deviation that the errors on the records give it.
 //!
-//! For a surface SOC and for saturation the burden of proof is the other way round. A typical cell has
-//! both, and one that is left out because few records do not show it is missed at higher rates.
+//! For a surface SOC, for saturation, and for self-heating that no sensor saw, the burden of proof is
+//! the other way round. A typical cell has them, and one that is left out because few records do not
+//! show it is missed at higher rates.
 
 use super::episode::Episode;
 use super::evidence::Curvature;
 use super::fitter::{Fitted, Fitter, REFINING_STEPS};
 use super::model::Effect;
+use super::prepare::Data;
 use super::{Choice, Error, Evidence, Feature};
 
 /// An extension makes the tables harder to take elsewhere, so it must move their voltage this far.
@@ -36,7 +38,12 @@ pub(super) fn select(fitter: &Fitter) -> Result<(Fitted, Vec<Choice>), Error> {
         let trial = fitter.without(feature, &best)?;
         let without = Account::of(fitter, &trial);
         let apart_v = with.apart_v(&without, &fitter.design.data.episodes);
-        let choice = judge(feature, with.against(&without), apart_v, odds(feature, &best));
+        let choice = judge(
+            feature,
+            with.against(&without),
+            apart_v,
+            odds(feature, &best, fitter.design.data),
+        );
         (best, of_best) = if choice.kept { (best, Some(with)) } else { (trial, Some(without)) };
         choices.push(choice);
     }
@@ -96,7 +103,7 @@ impl Account {
 /// How far the evidence may speak against a feature before it goes, if a typical cell has it. A surface
 /// SOC of about the typical size always stays: a fit without it lies in another minimum altogether,
 /// which may suit the records as well, but not a faster load.
-fn odds(feature: Feature, fitted: &Fitted) -> Option<f64> {
+fn odds(feature: Feature, fitted: &Fitted, data: &Data) -> Option<f64> {
     let (model, x) = (&fitted.model, &fitted.solution.x);
     let is_sizeable = |effect: &Effect| {
         let nodes = effect.size.maps[0].indices();
@@ -107,6 +114,7 @@ fn odds(feature: Feature, fitted: &Fitted) -> Option<f64> {
             Some(f64::INFINITY)
         }
         Feature::SurfaceSoc | Feature::Saturation => Some(TYPICAL_ODDS),
+        Feature::CoreHeating if !data.has_sensor() => Some(TYPICAL_ODDS),
         _ => None,
     }
 }

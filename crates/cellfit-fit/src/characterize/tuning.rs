@@ -34,7 +34,7 @@ tuning! {
     /// What a slow discharge or charge is worth.
     slow_worth = 0.17, trial 1.8;
     /// What a recharge or other conditioning around a test is worth.
-    conditioning_worth = 0.24, trial 1.8;
+    conditioning_worth = 0.17, trial 1.8;
     /// The share of a pulse test's worth that goes by charge moved, and not by rows.
     pulse_by_charge = 0.3, trial 1.5;
     /// How far a record's expected error follows its own, rather than the campaign's.
@@ -51,7 +51,7 @@ tuning! {
     /// The fastest one's time constant.
     fastest_s = 4.4, trial 1.5;
     /// The slowest one's.
-    slowest_s = 350.0, trial 1.6;
+    slowest_s = 400.0, trial 1.6;
     /// How the logarithm of a diffusion resistance falls for each kelvin.
     diffusion_per_k = 0.025, trial 1.4;
     /// How far the logarithm of a branch's resistance rises towards empty.
@@ -74,9 +74,9 @@ tuning! {
     /// Of the change of its shape over SOC in 10 K.
     twist = 0.47, trial 1.7;
     /// Of its departure from the Butler-Volmer law over current.
-    over_current = 0.12, trial 1.8;
+    over_current = 0.16, trial 1.8;
     /// Of the current at which diffusion saturates.
-    saturation = 3.2, trial 1.7;
+    saturation = 2.5, trial 1.7;
     /// Of a diffusion branch's time constant.
     tau = 0.44, trial 1.7;
 
@@ -101,9 +101,12 @@ tuning! {
     /// The thermal resistance from the core to the sensor of a 3 A·h cell.
     core_k_per_w = 1.5, trial 1.6;
     /// The same to the air, where the cell had no sensor.
-    unmeasured_k_per_w = 5.0, trial 1.6;
+    unmeasured_k_per_w = 4.0, trial 1.6;
     /// The spread of the change of hysteresis from empty to full.
     hysteresis_over_soc = 0.5, trial 1.8;
+    /// The spread of its slope over temperature, for 10 K. With much more, it could stand in for a usable
+    /// capacity in tests that only discharge.
+    hysteresis_slope = 0.05, trial 1.7;
     /// Its typical rate for each unit of SOC.
     hysteresis_rate = 25.0, trial 1.6;
 }

@@ -102,18 +102,22 @@ impl Account {
 
 /// How far the evidence may speak against a feature before it goes, if a typical cell has it. A surface
 /// SOC of about the typical size always stays: a fit without it lies in another minimum altogether,
-/// which may suit the records as well, but not a faster load.
+/// which may suit the records as well, but not a faster load. One that the fit has all but removed
+/// is no longer typical.
 fn odds(feature: Feature, fitted: &Fitted, data: &Data) -> Option<f64> {
     let (model, x) = (&fitted.model, &fitted.solution.x);
-    let is_sizeable = |effect: &Effect| {
+    let share_of_typical = |effect: &Effect| {
         let nodes = effect.size.maps[0].indices();
-        nodes.clone().map(|k| x[k] - model.prior.typical[k]).sum::<f64>() > -(nodes.len() as f64)
+        (nodes.clone().map(|k| x[k] - model.prior.typical[k]).sum::<f64>() / nodes.len() as f64)
+            .exp()
     };
     match feature {
-        Feature::SurfaceSoc if model.surface_soc.as_ref().is_some_and(is_sizeable) => {
-            Some(f64::INFINITY)
-        }
-        Feature::SurfaceSoc | Feature::Saturation => Some(TYPICAL_ODDS),
+        Feature::SurfaceSoc => match model.surface_soc.as_ref().map(share_of_typical)? {
+            0.35.. => Some(f64::INFINITY),
+            0.1.. => Some(TYPICAL_ODDS),
+            _ => None,
+        },
+        Feature::Saturation => Some(TYPICAL_ODDS),
         Feature::CoreHeating if !data.has_sensor() => Some(TYPICAL_ODDS),
         _ => None,
     }

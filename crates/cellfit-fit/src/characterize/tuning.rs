@@ -34,7 +34,7 @@ tuning! {
     /// What a slow discharge or charge is worth.
     slow_worth = 0.17, trial 1.8;
     /// What a recharge or other conditioning around a test is worth.
-    conditioning_worth = 0.17, trial 1.8;
+    conditioning_worth = 0.1, trial 1.8;
     /// The share of a pulse test's worth that goes by charge moved, and not by rows.
     pulse_by_charge = 0.3, trial 1.5;
     /// How far a record's expected error follows its own, rather than the campaign's.

@@ -241,6 +241,13 @@ impl Fit {
             soc_factor: None,
             branch_scales: health.branch_scales,
         };
+        if let Some(beyond) = search.context.extension.filter(|beyond| beyond.has_reference) {
+            // The quick branches were aged with the bunches, but may have aged with the slow ones.
+            let fast = fit.metrics.r_equivalent_ohm;
+            let parting = (fit.diffusion_scale / fast.value).ln() - beyond.tie.balance;
+            let doubt = parting.abs() * quick_ohm / (quick_ohm + fast.value);
+            fit.metrics.r_equivalent_ohm = fast.widened(doubt);
+        }
         if simplified {
             fit.metrics.outliers = Outliers::none();
             fit.warnings.push(Warning::Simplified { description });

@@ -90,7 +90,9 @@ fn the_demo_predicts_its_drive_cycles_and_gives_the_same_bytes_anywhere() {
     {
         assert!(report.contains(part), "{part}");
     }
-    assert!(!report.contains("NaN") && !report.contains("src=") && !report.contains("No data"));
+    // As letters within a word, "NaN" may occur in the packed points of a plot.
+    assert!(!report.split(|c: char| !c.is_ascii_alphanumeric()).any(|word| word == "NaN"));
+    assert!(!report.contains("src=") && !report.contains("No data"));
 }
 
 #[test]

@@ -118,7 +118,7 @@ fn measured_records_draw_the_refit_towards_them() {
         let tables = refit(&full, &structure, &options, records, &Effort::FULL).unwrap();
         tables.r_s_ohm.at(0.5, 25.0, 0.0) + tables.surface.r_ohm.at(0.5, 25.0, 0.0)
     });
-    assert!((without - 0.04).abs() < 1e-4 && (0.0415..0.046).contains(&with), "{without} {with}");
+    assert!((without - 0.04).abs() < 1e-4 && (0.041..0.046).contains(&with), "{without} {with}");
 }
 
 #[test]

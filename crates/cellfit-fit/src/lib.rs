@@ -2,6 +2,7 @@
 
 pub mod assessment;
 pub mod characterize;
+mod correlation;
 pub mod eis;
 pub mod ird;
 mod progress;
@@ -10,7 +11,6 @@ pub mod pulses;
 pub mod solver;
 pub mod thermal;
 pub mod validation;
-mod vector;
 
 pub use progress::{Observer, Progress};
 pub use solver::Stop;

@@ -9,9 +9,9 @@
 //! node that no load reaches keeps the guess's shape, at its neighbours' level. An OCV that falls
 //! with the SOC costs [`FALLING`].
 
-use cellfit_fit::solver::{self, Normal, Problem};
+use cellfit_fit::solver::{self, Block, Normal, Problem};
 use cellfit_tables::{Axes, Tables};
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DVector;
 use rayon::prelude::*;
 
 use super::loads::Load;
@@ -119,24 +119,21 @@ impl<'a> Refit<'a> {
     /// The normal equations of every [`PARTS`]th load, from the `part`th.
     fn linearize_part(&self, tables: &Tables, part: usize) -> Normal {
         let size = self.parameters.len();
-        let mut normal = Normal {
-            cost: 0.0,
-            gradient: DVector::zeros(size),
-            hessian: DMatrix::zeros(size, size),
-        };
-        let mut block = Block { columns: Derivatives::new(size), jacobian: Vec::new(), rows: 0 };
+        let mut normal = Normal::zeros(size);
+        let mut rows =
+            Rows { columns: Derivatives::new(size), entries: Vec::new(), residuals: Vec::new() };
         for load in self.loads.iter().skip(part).step_by(PARTS) {
             let run = Run::new(tables, self.at_core, load);
             Sensitivity::new(run, &self.parameters).replay(load, |row, voltage_v, derivatives| {
                 let scale = MV_PER_V * row.weight.sqrt();
                 let residual = scale * (voltage_v - row.voltage_v);
                 normal.cost += 0.5 * residual * residual;
-                block.add_row(derivatives, scale, residual);
-                if block.rows == BLOCK_ROWS {
-                    block.flush(&mut normal);
+                rows.add(derivatives, scale, residual);
+                if rows.residuals.len() == BLOCK_ROWS {
+                    rows.flush(&mut normal);
                 }
             });
-            block.flush(&mut normal);
+            rows.flush(&mut normal);
         }
         normal
     }
@@ -152,41 +149,32 @@ fn links(axes: &Axes, axis: usize, first: usize, weight: f64) -> impl Iterator<I
 }
 
 /// Some rows of the Jacobian, in the columns that they touch.
-struct Block {
-    /// The parameter of each column, with its part of the gradient.
+struct Rows {
+    /// The parameter of each column.
     columns: Derivatives,
-    /// Column by column, each of [`BLOCK_ROWS`].
-    jacobian: Vec<f64>,
-    rows: usize,
+    /// The row, column and value of each derivative.
+    entries: Vec<(usize, usize, f64)>,
+    residuals: Vec<f64>,
 }
 
-impl Block {
-    fn add_row(&mut self, derivatives: &Derivatives, scale: f64, residual: f64) {
+impl Rows {
+    fn add(&mut self, derivatives: &Derivatives, scale: f64, residual: f64) {
         for &(parameter, derivative) in derivatives.entries() {
-            let start = BLOCK_ROWS * self.columns.add(parameter, scale * derivative * residual);
-            if start == self.jacobian.len() {
-                self.jacobian.resize(start + BLOCK_ROWS, 0.0);
-            }
-            self.jacobian[start + self.rows] = scale * derivative;
+            let column = self.columns.add(parameter, 0.0);
+            self.entries.push((self.residuals.len(), column, scale * derivative));
         }
-        self.rows += 1;
+        self.residuals.push(residual);
     }
 
     fn flush(&mut self, normal: &mut Normal) {
-        let columns = self.columns.entries();
-        let jacobian = DMatrix::from_column_slice(BLOCK_ROWS, columns.len(), &self.jacobian);
-        let products = jacobian.transpose() * &jacobian;
-        let size = normal.gradient.len();
-        for (&(j, gradient), products) in
-            columns.iter().zip(products.as_slice().chunks(columns.len().max(1)))
-        {
-            normal.gradient[j] += gradient;
-            let sums = &mut normal.hessian.as_mut_slice()[j * size..][..size];
-            columns.iter().zip(products).for_each(|(&(i, _), product)| sums[i] += product);
-        }
+        let mut block = Block::new(self.columns.entries().iter().map(|&(k, _)| k).collect());
+        let width = block.parameters().len();
+        let mut jacobian = vec![0.0; width * self.residuals.len()];
+        self.entries.drain(..).for_each(|(row, column, it)| jacobian[row * width + column] = it);
+        block.add_rows(&jacobian, &self.residuals);
+        block.add_to(normal);
         self.columns.clear();
-        self.jacobian.clear();
-        self.rows = 0;
+        self.residuals.clear();
     }
 }
 
@@ -217,6 +205,7 @@ impl Problem for Refit<'_> {
             normal.gradient += part.gradient;
             normal.hessian += part.hessian;
         }
+        normal.symmetrize();
         let Normal { gradient, hessian, .. } = &mut normal;
         normal.cost += self.penalties(x, |terms, weight, residual| {
             for &(i, sign) in terms {

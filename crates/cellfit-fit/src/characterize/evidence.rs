@@ -10,7 +10,7 @@
 //! of a family of penalties r has the most evidence where λ·Σr² equals the number of parameters that
 //! the data have taken from it (MacKay, "Bayesian interpolation", 1992).
 
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DMatrix;
 
 use super::misfit::Misfit;
 use super::prior::{Family, Prior, Strengths};
@@ -19,22 +19,31 @@ use crate::solver::{Cholesky, Normal, Problem};
 
 /// The factors of H and P at a minimum.
 pub(super) struct Curvature {
-    pub of_cost: Cholesky,
+    of_cost: Cholesky,
     of_prior: Cholesky,
+}
+
+fn curvature(misfit: &Misfit, x: &[f64]) -> DMatrix<f64> {
+    // The steady loads are no data, and hold only on one side.
+    Misfit { steady: &[], ..*misfit }.linearize(x).hessian
+}
+
+/// Factors a curvature, in which the fixed parameters cannot move.
+fn factor(prior: &Prior, mut hessian: DMatrix<f64>) -> Option<Cholesky> {
+    (0..hessian.nrows()).filter(|&k| !prior.is_free(k)).for_each(|k| hessian[(k, k)] += 1e12);
+    Cholesky::new(hessian)
 }
 
 impl Curvature {
     pub fn of(misfit: &Misfit, x: &[f64]) -> Option<Self> {
         let prior = &misfit.model.prior;
-        let factor = |mut hessian: DMatrix<f64>| {
-            (0..x.len()).filter(|&k| !prior.is_free(k)).for_each(|k| hessian[(k, k)] += 1e12);
-            Cholesky::new(hessian)
+        let of_prior = || {
+            let mut alone = Normal::zeros(x.len());
+            prior.add_to(x, &mut alone);
+            factor(prior, alone.hessian)
         };
-        let mut alone = Normal::zeros(x.len());
-        prior.add_to(x, &mut alone);
-        // The steady loads are no data, and hold only on one side.
-        let all = Misfit { steady: &[], ..*misfit }.linearize(x);
-        Some(Self { of_cost: factor(all.hessian)?, of_prior: factor(alone.hessian)? })
+        let (of_cost, of_prior) = rayon::join(|| factor(prior, curvature(misfit, x)), of_prior);
+        Some(Self { of_cost: of_cost?, of_prior: of_prior? })
     }
 
     /// What the evidence loses by the freedoms that the data have used up.
@@ -64,10 +73,17 @@ pub(super) struct Covariance(DMatrix<f64>);
 
 impl Covariance {
     pub fn of(factor: &Cholesky) -> Self {
-        let size = factor.size();
-        let mut whitened = DMatrix::from_diagonal(&DVector::repeat(size, 1.0));
-        whitened.as_mut_slice().chunks_exact_mut(size).for_each(|unit| factor.whiten(unit));
-        Self(whitened.transpose() * whitened)
+        Self(factor.inverse())
+    }
+
+    /// That of the fitted parameters, whose cost did not weigh the errors as they turned out to be:
+    /// H⁻¹·G·H⁻¹, where G, the covariance of the cost's gradient, is the curvature of `as_seen`.
+    pub fn of_fit(misfit: &Misfit, as_seen: &Misfit, x: &[f64]) -> Option<Self> {
+        let (inverse, of_gradient) = rayon::join(
+            || Some(factor(&misfit.model.prior, curvature(misfit, x))?.inverse()),
+            || curvature(as_seen, x),
+        );
+        inverse.map(|inverse| Self(&inverse * of_gradient * &inverse))
     }
 
     /// The variance of a weighted sum of parameters.

@@ -9,9 +9,8 @@ use super::episode::Episode;
 use super::model::Model;
 use super::physics::SteadyLoad;
 use super::replay::{CHANGE, Replay, VOLTAGE};
-use super::sensitivity::{Block, symmetrize};
 use super::tuning::TUNING;
-use crate::solver::{Constraint, Normal, Problem};
+use crate::solver::{Block, Constraint, Normal, Problem};
 
 /// The loads replayed side by side, whose blocks are in memory together.
 const BATCH: usize = 16;
@@ -36,6 +35,11 @@ impl Noise {
     pub fn loss(&self, row: &Row, error_v: f64) -> (f64, f64) {
         let root = (1.0 + (error_v / (TUNING.outlier * self.of(row))).powi(2)).sqrt();
         (row.weight * TUNING.outlier.powi(2) * (root - 1.0), root)
+    }
+
+    /// The slope of a row's cost by its error, for an error in units of the expected one.
+    pub fn pull(&self, row: &Row, error_v: f64) -> f64 {
+        row.weight * error_v / (self.of(row) * self.loss(row, error_v).1)
     }
 }
 
@@ -135,7 +139,7 @@ impl Problem for Misfit<'_> {
             normal.cost += cost;
             blocks.iter().for_each(|block| block.add_to(&mut normal));
         }
-        symmetrize(&mut normal);
+        normal.symmetrize();
         self.model.prior.add_to(x, &mut normal);
         normal
     }

@@ -49,7 +49,6 @@ pub use outcome::{
 
 use crate::Progress;
 use design::Design;
-use evidence::{Covariance, Curvature};
 use fitter::{Fitted, Fitter};
 use prepare::Data;
 use review::Review;
@@ -77,10 +76,7 @@ pub fn fit(
     let (Fitted { model, solution, noise }, choices) = select::select(&fitter)?;
 
     let sampler = Sampler::new(&design, &model, &solution.x);
-    let covariance = || {
-        Curvature::of(&fitter.misfit(&model, &noise), &solution.x)
-            .map(|found| Covariance::of(&found.of_cost))
-    };
+    let covariance = || uncertainty::covariance(&fitter.misfit(&model, &noise), &solution.x);
     let (tables, covariance) = rayon::join(|| sampler.tables(), covariance);
     let (mut tables, visits) = (tables?, uncertainty::visits(&sampler));
     uncertainty::annotate(&mut tables, &sampler, &visits, covariance.as_ref())?;

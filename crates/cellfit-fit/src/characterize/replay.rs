@@ -68,7 +68,7 @@ impl<'a> Replay<'a> {
     /// Advances over one row and gives its voltage.
     #[inline(never)]
     pub fn step(&mut self, row: &Row) -> f64 {
-        crate::vector::widened(
+        cellfit_sim::vector::widened(
             #[inline(always)]
             || self.advance(row),
         )

@@ -128,6 +128,7 @@ fn judge(feature: Feature, evidence: Evidence, apart_v: f64, odds: Option<f64>) 
     let Evidence { gain, scatter } = evidence;
     let found = format!("a gain of {gain:.1} ± {scatter:.1} in log evidence");
     let (kept, reason) = match () {
+        () if gain.is_nan() => (odds.is_some(), "The evidence could not be worked out.".into()),
         () if gain > scatter && feature.is_extension() && apart_v < WORTHWHILE_V => {
             (false, format!("It moves the voltage by only {:.1} mV RMS.", 1e3 * apart_v))
         }

@@ -4,10 +4,8 @@
 //! yet decayed, move the voltage. Each gets a slot while it does. JᵀJ is gathered over the slots
 //! in small dense blocks, so the cost grows with the rows and hardly with the parameters.
 
-use nalgebra::{DMatrix, DMatrixView, DVector, Dyn};
-
 use super::field::{Field, Point};
-use crate::solver::Normal;
+use crate::solver::Block;
 
 /// Rows between two clear-outs of the slots.
 const BLOCK_ROWS: usize = 64;
@@ -19,34 +17,7 @@ const FLUSH: f32 = 1e-12;
 const QUANTITIES: usize = 16;
 const LANES: usize = 16;
 type Lanes = [f32; LANES];
-type Strided<'a> = DMatrixView<'a, f64, Dyn, Dyn>;
 const NO_SLOT: u32 = u32::MAX;
-
-/// A share of the normal equations.
-pub(super) struct Block {
-    parameters: Vec<usize>,
-    gradient: DVector<f64>,
-    hessian: DMatrix<f64>,
-}
-
-impl Block {
-    /// Adds each product once, to either triangle, and half of each square: see [`symmetrize`].
-    pub fn add_to(&self, normal: &mut Normal) {
-        let size = normal.gradient.len();
-        for (b, &j) in self.parameters.iter().enumerate() {
-            normal.gradient[j] += self.gradient[b];
-            let column = &mut normal.hessian.as_mut_slice()[j * size..][..size];
-            let own = &self.hessian.as_slice()[b * self.parameters.len()..];
-            self.parameters[..b].iter().zip(own).for_each(|(&i, value)| column[i] += value);
-            column[j] += 0.5 * own[b];
-        }
-    }
-}
-
-/// Completes normal equations that have been gathered from blocks alone.
-pub(super) fn symmetrize(normal: &mut Normal) {
-    normal.hessian += normal.hessian.transpose();
-}
 
 #[inline(always)]
 fn single(factor: f64) -> f32 {
@@ -69,7 +40,8 @@ pub(super) struct Sensitivities {
     groups: Vec<[Lanes; QUANTITIES]>,
     /// The block's Jacobian rows end to end, and for each its length and residual.
     entries: Vec<Lanes>,
-    rows: Vec<(usize, f64)>,
+    lengths: Vec<usize>,
+    residuals: Vec<f64>,
     blocks: Vec<Block>,
 }
 
@@ -80,7 +52,8 @@ impl Sensitivities {
             parameters: Vec::new(),
             groups: Vec::new(),
             entries: Vec::new(),
-            rows: Vec::new(),
+            lengths: Vec::new(),
+            residuals: Vec::new(),
             blocks: Vec::new(),
         }
     }
@@ -149,15 +122,16 @@ impl Sensitivities {
         self.entries.extend(
             self.groups.iter().map(|group| group[quantity].map(|value| scale as f32 * value)),
         );
-        self.rows.push((self.groups.len(), scale * residual));
-        if self.rows.len() == BLOCK_ROWS {
+        self.lengths.push(self.groups.len());
+        self.residuals.push(scale * residual);
+        if self.residuals.len() == BLOCK_ROWS {
             self.close_block();
             self.clear_out();
         }
     }
 
     pub fn finish(mut self) -> Vec<Block> {
-        if !self.rows.is_empty() {
+        if !self.residuals.is_empty() {
             self.close_block();
         }
         self.blocks
@@ -165,46 +139,22 @@ impl Sensitivities {
 
     fn close_block(&mut self) {
         let width = self.parameters.len();
-        let mut transposed = DMatrix::zeros(width, self.rows.len());
+        let mut jacobian = vec![0.0; width * self.residuals.len()];
         let mut entries = &self.entries[..];
-        for (column, &(length, _)) in
-            transposed.as_mut_slice().chunks_exact_mut(width.max(1)).zip(&self.rows)
-        {
+        for (wide, &length) in jacobian.chunks_exact_mut(width.max(1)).zip(&self.lengths) {
             let row;
             (row, entries) = entries.split_at(length);
-            column
-                .iter_mut()
-                .zip(row.as_flattened())
-                .for_each(|(wide, &value)| *wide = f64::from(value));
+            wide.iter_mut().zip(row.as_flattened()).for_each(|(wide, &it)| *wide = f64::from(it));
         }
-        let residuals = DVector::from_iterator(self.rows.len(), self.rows.iter().map(|row| row.1));
-        if self.blocks.last().is_none_or(|block| block.parameters != self.parameters) {
-            let (gradient, hessian) = (DVector::zeros(width), DMatrix::zeros(width, width));
-            self.blocks.push(Block { parameters: self.parameters.clone(), gradient, hessian });
+        if self.blocks.last().is_none_or(|block| block.parameters() != self.parameters) {
+            self.blocks.push(Block::new(self.parameters.clone()));
         }
         if let Some(block) = self.blocks.last_mut() {
-            let (rows, values) = (self.rows.len(), transposed.as_slice());
-            let jacobian = Strided::from_slice_with_strides_generic(
-                values,
-                Dyn(rows),
-                Dyn(width),
-                Dyn(width),
-                Dyn(1),
-            );
-            block.gradient.gemv(1.0, &transposed, &residuals, 1.0);
-            // Only the upper triangle is wanted, so it is made in two strips.
-            for (first, end) in [(0, width / 2), (width / 2, width)] {
-                let mut strip = block.hessian.view_mut((0, first), (end, end - first));
-                strip.gemm(
-                    1.0,
-                    &transposed.rows(0, end),
-                    &jacobian.columns(first, end - first),
-                    1.0,
-                );
-            }
+            block.add_rows(&jacobian, &self.residuals);
         }
         self.entries.clear();
-        self.rows.clear();
+        self.lengths.clear();
+        self.residuals.clear();
     }
 
     /// Frees the slots that have decayed, when they are enough to be worth a new block.

@@ -1,17 +1,20 @@
 //! How far to trust the tables: which nodes were measured, and each value's standard error.
 //!
-//! The errors come from the curvature of the cost at its minimum, prior included. An episode's
-//! weights add up to far fewer observations than it has rows, which allows for residuals that are
-//! correlated. They say how well the data pin the model down, not how well the model suits the cell.
+//! The errors are those that the residuals, with their size and their correlation along each episode,
+//! and the prior give the minimum of the cost. They say how well the data pin the model down, not how
+//! well the model suits the cell.
 
 use cellfit_tables::{Axes, Bracket, Table, Tables};
 
 use super::axes::{Node, rounded};
+use super::decimate::Row;
 use super::evidence::Covariance;
 use super::field::Field;
+use super::misfit::{Misfit, Noise};
 use super::model::Branch;
 use super::sample::Sampler;
 use super::{Error, Span};
+use crate::correlation::correlation_length;
 
 /// Where a fitted row was.
 pub(super) struct Visit {
@@ -35,6 +38,28 @@ pub(super) fn visits(sampler: &Sampler) -> Vec<Visit> {
         }));
     }
     visits
+}
+
+/// The covariance of the fitted parameters.
+pub(super) fn covariance(misfit: &Misfit, x: &[f64]) -> Option<Covariance> {
+    let mut episodes = misfit.episodes.to_vec();
+    for ((episode, noise), errors_v) in
+        episodes.iter_mut().zip(misfit.noise).zip(misfit.errors_v(x))
+    {
+        let fitted = episode.rows.iter_mut().zip(errors_v).filter(|(row, _)| row.weight > 0.0);
+        let (around, own) = fitted.partition(|(row, _)| row.conditioning);
+        weigh_as_seen(around, noise);
+        weigh_as_seen(own, noise);
+    }
+    Covariance::of_fit(misfit, &Misfit { episodes: &episodes, ..*misfit }, x)
+}
+
+/// Scales some rows' weights to the variance that their errors give the cost's gradient.
+fn weigh_as_seen(rows: Vec<(&mut Row, f64)>, noise: &Noise) {
+    let pulls: Vec<f64> = rows.iter().map(|(row, error_v)| noise.pull(row, *error_v)).collect();
+    let seen = correlation_length(&pulls) * pulls.iter().map(|pull| pull * pull).sum::<f64>();
+    let assumed: f64 = rows.iter().map(|(row, _)| row.weight).sum();
+    rows.into_iter().for_each(|(row, _)| row.weight *= seen / assumed);
 }
 
 /// What stands behind one of the circuit's tables.

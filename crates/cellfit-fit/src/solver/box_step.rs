@@ -35,7 +35,7 @@ pub(super) fn box_step(
         let mut matrix = DMatrix::zeros(free.len(), free.len());
         for (b, &j) in free.iter().enumerate() {
             let (source, mut target) = (hessian.column(j), matrix.column_mut(b));
-            free[..=b].iter().enumerate().for_each(|(a, &i)| target[a] = source[i]);
+            (b..free.len()).for_each(|a| target[a] = source[free[a]]);
             target[b] += damping[j];
         }
         let mut direction: Vec<f64> = free.iter().map(|&k| -slope[k]).collect();

@@ -1,7 +1,7 @@
 //! The minimum of a damped quadratic model under linear inequalities, by its dual.
 //!
-//! With H + D = UᵀU and y = U·s, the step is the point nearest to y₀ = −U⁻ᵀg in the half-spaces
-//! wⱼᵀy ≥ rⱼ, where wⱼ = U⁻ᵀaⱼ. That point is y₀ + Σ λⱼwⱼ with λ ≥ 0, and λ minimises a quadratic
+//! With H + D = L·Lᵀ and y = Lᵀs, the step is the point nearest to y₀ = −L⁻¹g in the half-spaces
+//! wⱼᵀy ≥ rⱼ, where wⱼ = L⁻¹aⱼ. That point is y₀ + Σ λⱼwⱼ with λ ≥ 0, and λ minimises a quadratic
 //! of its own. Only constraints that a step has broken enter it, so one factorisation serves
 //! (Goldfarb and Idnani, "A numerically stable dual method for solving strictly convex quadratic
 //! programs", 1983).

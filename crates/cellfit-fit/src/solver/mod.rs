@@ -4,6 +4,7 @@
 //! damping rule. Each step minimises the damped quadratic model inside a box, and within any linear
 //! constraints that the problem has.
 
+mod block;
 mod box_step;
 mod cholesky;
 mod constrained_step;
@@ -16,6 +17,7 @@ use argmin::core::Executor;
 use argmin::core::observers::ObserverMode;
 use nalgebra::{DMatrix, DVector};
 
+pub use block::Block;
 pub use cholesky::Cholesky;
 pub use constrained_step::{Constraint, nearest_feasible};
 #[cfg(test)]

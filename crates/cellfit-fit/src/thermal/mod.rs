@@ -20,9 +20,9 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use crate::characterize::{Campaign, Characterization, Kind};
-use crate::solver::{Dense, Options, Stop, minimize};
+use crate::solver::{Options, Stop, minimize};
 use heat::Heated;
-use problem::{Warming, own};
+use problem::{Own, Warming};
 
 /// A record made for another purpose must warm the cell by this much.
 const ENOUGH_RISE_K: f64 = 2.0;
@@ -169,7 +169,7 @@ pub fn fit(tables: &Tables, tests: &[Test]) -> Result<ThermalFit, Error> {
     let problem = Warming(&records);
     let (start, bounds) = problem.start();
     let options = Options { tolerance: 1e-8, ..Options::default() };
-    let solution = minimize(&Dense(&problem), &start, &bounds, &options);
+    let solution = minimize(&problem, &start, &bounds, &options);
     let x = &solution.x;
     let rms_error_k = problem.rms_k(x);
     // Intervals wider than a factor of three each way, or errors as large as the rise, tell nothing.
@@ -183,9 +183,9 @@ pub fn fit(tables: &Tables, tests: &[Test]) -> Result<ThermalFit, Error> {
     (thermal.r_th_interval_k_per_w, thermal.c_th_interval_j_per_k) = (interval(0), interval(1));
     let trace = |(k, (test, record)): (usize, (&Test, &Heated))| Trace {
         name: test.name.clone(),
-        offset_k: problem::offset_k(x, k),
-        rms_error_k: Warming(std::slice::from_ref(record)).rms_k(&own(x, k)),
-        points: problem::points(record, own(x, k)),
+        offset_k: Own::of(x, k).offset_k,
+        rms_error_k: problem::rms_k(record, Own::of(x, k)),
+        points: problem::points(record, Own::of(x, k)),
     };
     let records = tests.iter().zip(&records).enumerate().map(trace).collect();
     Ok(ThermalFit { thermal, rms_error_k, stop: solution.stop, records })

@@ -5,7 +5,7 @@ use rand_chacha::ChaCha8Rng;
 use rand_distr::{Distribution, Normal};
 
 use super::*;
-use crate::solver::jacobian_error;
+use crate::solver::{Dense, Problem, jacobian_error};
 
 /// A 40 Ah cell with German's thermal parameters, whose resistance falls as it warms.
 fn cell(scale: f64) -> Tables {
@@ -79,7 +79,11 @@ fn the_intervals_cover_the_truth() {
 #[test]
 fn the_jacobian_matches_finite_differences() {
     let records = [1, 2].map(|seed| Heated::new(&cell(1.0), &square_wave(seed)).unwrap());
-    assert!(jacobian_error(&Warming(&records), &[-0.5, 6.5, 0.3, 0.2, 1.0, -0.4]) < 1e-6);
+    let (problem, x) = (Warming(&records), [-0.5, 6.5, 0.3, 0.2, 1.0, -0.4]);
+    assert!(jacobian_error(&problem, &x) < 1e-6);
+    let (found, wanted) = (problem.linearize(&x), Dense(&problem).linearize(&x));
+    assert!((found.gradient - &wanted.gradient).norm() < 1e-10 * wanted.gradient.norm());
+    assert!((found.hessian - &wanted.hessian).norm() < 1e-10 * wanted.hessian.norm());
 }
 
 #[test]

@@ -1,0 +1,79 @@
+//! A share of the normal equations, for a Jacobian whose rows touch few of many parameters.
+
+use faer::linalg::matmul::triangular::{BlockStructure, matmul};
+use faer::{Accum, MatMut, MatRef, Par};
+
+use super::Normal;
+
+/// Jᵀr and one triangle of JᵀJ, over some of the parameters.
+pub struct Block {
+    parameters: Vec<usize>,
+    gradient: Vec<f64>,
+    lower: Vec<f64>,
+}
+
+impl Block {
+    /// A block without rows.
+    pub fn new(parameters: Vec<usize>) -> Self {
+        let width = parameters.len();
+        Self { parameters, gradient: vec![0.0; width], lower: vec![0.0; width * width] }
+    }
+
+    /// The parameter of each column.
+    pub fn parameters(&self) -> &[usize] {
+        &self.parameters
+    }
+
+    /// Takes in rows of the Jacobian, laid end to end, and the residual of each.
+    pub fn add_rows(&mut self, rows: &[f64], residuals: &[f64]) {
+        let width = self.parameters.len();
+        for (row, residual) in rows.chunks_exact(width.max(1)).zip(residuals) {
+            self.gradient.iter_mut().zip(row).for_each(|(sum, slope)| *sum += slope * residual);
+        }
+        let transposed = MatRef::from_column_major_slice(rows, width, residuals.len());
+        matmul(
+            MatMut::from_column_major_slice_mut(&mut self.lower, width, width),
+            BlockStructure::TriangularLower,
+            Accum::Add,
+            transposed,
+            BlockStructure::Rectangular,
+            transposed.transpose(),
+            BlockStructure::Rectangular,
+            1.0,
+            Par::Seq,
+        );
+    }
+
+    /// Adds each product once, to either triangle, and half of each square. [`Normal::symmetrize`]
+    /// completes the sum of all blocks.
+    pub fn add_to(&self, normal: &mut Normal) {
+        let (size, width) = (normal.gradient.len(), self.parameters.len());
+        for (b, &j) in self.parameters.iter().enumerate() {
+            normal.gradient[j] += self.gradient[b];
+            let column = &mut normal.hessian.as_mut_slice()[j * size..][..size];
+            let own = &self.lower[b * width..][b..width];
+            column[j] += 0.5 * own[0];
+            let others = self.parameters[b + 1..].iter().zip(&own[1..]);
+            others.for_each(|(&i, value)| column[i] += value);
+        }
+    }
+}
+
+impl Normal {
+    /// Completes normal equations that have been gathered from [`Block`]s alone.
+    pub fn symmetrize(&mut self) {
+        /// Tiles of this side stay in the cache.
+        const TILE: usize = 16;
+        let (size, values) = (self.gradient.len(), self.hessian.as_mut_slice());
+        for left in (0..size).step_by(TILE) {
+            for top in (left..size).step_by(TILE) {
+                for j in left..size.min(left + TILE) {
+                    for i in top.max(j)..size.min(top + TILE) {
+                        let sum = values[j * size + i] + values[i * size + j];
+                        (values[j * size + i], values[i * size + j]) = (sum, sum);
+                    }
+                }
+            }
+        }
+    }
+}

@@ -1,6 +1,8 @@
 //! End-to-end tests of the binary, one module an area.
 
 mod eis;
+#[cfg(unix)]
+mod examples;
 mod export;
 mod fit;
 mod ird;

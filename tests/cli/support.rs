@@ -18,7 +18,7 @@ pub fn shared(path: &str) -> PathBuf {
 }
 
 /// The binary under test: the one that Cargo built, unless `CELLFIT` names another.
-fn binary() -> PathBuf {
+pub fn binary() -> PathBuf {
     std::env::var_os("CELLFIT").unwrap_or_else(|| env!("CARGO_BIN_EXE_cellfit").into()).into()
 }
 

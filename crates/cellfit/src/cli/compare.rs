@@ -7,9 +7,9 @@ use cellfit::{CompareOptions, TableFile};
 
 use super::terminal;
 
-const EXAMPLES: &str = "Examples:
-  cellfit compare new/tables.json aged/tables.json -o comparison
-  cellfit compare a.json b.json c.json -o comparison --temperature 0 --soc 0.2 --duration 30";
+const EXAMPLES: &str = "Examples, in the folder that `cellfit demo` writes:
+  cellfit compare data/ageing/tables.json fits/demo-ageing/tables.json -o comparison
+  cellfit compare fits/demo/tables.json data/ageing/tables.json --temperature 15 --soc 0.2 --duration 30 -o two-cells";
 
 /// Overlay table files, and give their differences in capacity, OCV, resistance and power
 #[derive(clap::Args)]

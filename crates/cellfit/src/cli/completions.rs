@@ -6,10 +6,14 @@ use clap_complete::Shell;
 use super::{Cli, terminal};
 
 const EXAMPLES: &str = "Examples:
-  cellfit completions bash > ~/.local/share/bash-completion/completions/cellfit
-  cellfit completions zsh > ~/.zfunc/_cellfit
-  cellfit completions fish > ~/.config/fish/completions/cellfit.fish
-  cellfit completions powershell >> $PROFILE";
+  cellfit completions bash > cellfit.bash
+  cellfit completions powershell
+
+Save the script where the shell looks for it:
+  bash        ~/.local/share/bash-completion/completions/cellfit
+  zsh         _cellfit, in a folder of $fpath
+  fish        ~/.config/fish/completions/cellfit.fish
+  PowerShell  at the end of $PROFILE";
 
 /// Print a script that completes cellfit's commands and options in a shell
 #[derive(clap::Args)]

@@ -12,11 +12,10 @@ use super::terminal;
 
 /// Convert a lab file to the Battery Data Format, as CSV or Parquet
 #[derive(clap::Args)]
-#[command(after_help = "Examples:
-  cellfit convert test.ndax -o test.bdf.csv
-  cellfit convert hppc.mat -o hppc.bdf.parquet
-  cellfit convert part1.csv part2.csv -o whole.bdf.gz
-  cellfit convert ocv.mat --variable script3 --end 3600")]
+#[command(after_help = "Examples, in the folder that `cellfit demo` writes:
+  cellfit convert data/demo/25degC/pulses.csv -o pulses.bdf.parquet
+  cellfit convert data/demo/25degC/discharge_*.csv -o joined.bdf.gz
+  cellfit convert data/demo/25degC/pulses.csv --end 60")]
 pub struct Args {
     /// The file, or the consecutive parts of one test in their order
     #[arg(required = true)]

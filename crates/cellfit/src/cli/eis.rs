@@ -9,12 +9,10 @@ use cellfit_fit::eis::Circuit;
 use super::reading::{ReadArgs, sources};
 use super::terminal;
 
-const EXAMPLES: &str = "Examples:
-  cellfit eis spectra/ -o out
-  cellfit eis */EIS/*.csv --capacity 2.9 --same-circuit -o out
-  cellfit eis cold.mpr warm.mpr --temperature 0,25 --soc 0.5 -o out
-  cellfit eis sweep.DTA --circuit 'L0-R0-p(R1,CPE1)-p(R2-Wo1,CPE2)' -o out
-  cellfit eis multisine.csv -o out";
+const EXAMPLES: &str = "Examples, in the folder that `cellfit demo` writes:
+  cellfit eis data/demo/25degC/eis_*.csv --soc 0.2,0.5,0.8 -o spectra
+  cellfit eis data/demo/*/eis_*.csv --same-circuit -o series
+  cellfit eis data/demo/25degC/eis_soc50.csv --circuit 'R0-p(R1,CPE1)-p(R2-Wo1,CPE2)'";
 
 /// Test, deconvolve and fit impedance spectra, with no starting values
 #[derive(clap::Args)]

@@ -14,11 +14,11 @@ use super::terminal;
 /// how large they are, and what they cost in mV on a reference profile.
 #[derive(clap::Args)]
 #[command(after_help = "\
-Examples:
-  cellfit export out/tables.json --to pybamm -o pybamm
-  cellfit export out/tables.json --to c --max-values 1000 -o bms
-  cellfit export out/tables.json --to csv --plain --branches 2 --max-values 300 -o textbook
-  cellfit export out/tables.json --to csv --temperature-grid 0,25,40 --current-grid -2.9 -o sheets")]
+Examples, in the folder that `cellfit demo` writes:
+  cellfit export fits/demo/tables.json --to pybamm -o pybamm
+  cellfit export fits/demo/tables.json --to c --max-values 1000 -o bms
+  cellfit export fits/demo/tables.json --to csv --plain --branches 2 --max-values 300 -o textbook
+  cellfit export fits/demo/tables.json --to csv --temperature-grid 5,25,45 --current-grid -5 -o sheets")]
 pub struct Args {
     /// The table file
     tables: PathBuf,

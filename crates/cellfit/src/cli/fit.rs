@@ -10,12 +10,12 @@ use serde::de::{IntoDeserializer, value};
 
 use super::terminal;
 
-const EXAMPLES: &str = "Examples:
+const EXAMPLES: &str = "Examples, in the folder that `cellfit demo` writes:
   cellfit fit cell.toml -o out
-  cellfit fit cell.toml -o out --plain --diffusion-branches 1
-  cellfit fit cell.toml -o out --soc-grid 0,0.1,0.5,0.9,1 --without hysteresis
+  cellfit fit cell.toml --plain --diffusion-branches 1 -o plain
+  cellfit fit cell.toml --soc-grid 0,0.1,0.5,0.9,1 --without hysteresis -o coarse
 
-`cellfit init` writes a manifest for a folder of lab files, and `cellfit demo` gives an example.";
+`cellfit init` writes a manifest for a folder of lab files.";
 
 /// Fit look-up tables to the lab files of a manifest, and report how far to trust them
 #[derive(clap::Args)]

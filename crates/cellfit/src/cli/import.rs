@@ -16,10 +16,10 @@ use super::terminal;
 /// r_diff1_ohm, tau_diff1_s and so on. `cellfit export --to csv` writes such files.
 #[derive(clap::Args)]
 #[command(after_help = "\
-Examples:
-  cellfit import out/tables -o edited.json
-  cellfit import ocv.csv --base out/tables.json -o new-ocv.json
-  cellfit import cell.csv ocv.csv circuit.xlsx --name \"Supplier's cell\" -o supplier.json")]
+Examples, in the folder that `cellfit demo` writes:
+  cellfit export fits/demo/tables.json --to csv -o sheets
+  cellfit import sheets -o edited.json
+  cellfit import sheets/ocv_v.csv --base fits/demo/tables.json -o new-ocv.json")]
 pub struct Args {
     /// Files, or folders whose .csv, .tsv, .parquet and .xlsx files are all read
     #[arg(required = true, value_name = "PATH")]

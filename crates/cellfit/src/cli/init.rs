@@ -12,9 +12,9 @@ use super::terminal;
 ///
 /// Each file is classified by its content. The cell's ratings are estimated from the data.
 #[derive(clap::Args)]
-#[command(after_help = "Examples:
-  cellfit init campaign -o campaign/cell.toml
-  cellfit init bare-files -o cell.toml --column time=1,current=2,voltage=3")]
+#[command(after_help = "Examples, in the folder that `cellfit demo` writes:
+  cellfit init data/demo -o my-cell.toml
+  cellfit init data/demo/25degC")]
 pub struct Args {
     /// The folder; the folders in it are searched too
     folder: PathBuf,

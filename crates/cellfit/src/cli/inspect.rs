@@ -10,11 +10,11 @@ use super::terminal;
 
 /// Show what is read from a lab file, and how
 #[derive(clap::Args)]
-#[command(after_help = "Examples:
-  cellfit inspect hppc.mat
-  cellfit inspect sweep.mpr --json
-  cellfit inspect bare.csv --column time=1,current=2,voltage=3 --unit current=mA
-  cellfit inspect ocv.xlsx --table")]
+#[command(after_help = "Examples, in the folder that `cellfit demo` writes:
+  cellfit inspect data/demo/25degC/pulses.csv
+  cellfit inspect data/demo/25degC/eis_soc50.csv --json
+  cellfit inspect data/demo/25degC/pulses.csv --column time=1,current=2,voltage=3 --unit current=A
+  cellfit inspect fits/demo-vtol/sensors.csv --table")]
 pub struct Args {
     /// A cycler's or potentiostat's file, a workbook or a table
     file: PathBuf,

@@ -10,11 +10,11 @@ use super::reading::{ReadArgs, sources};
 use super::terminal;
 
 const EXAMPLES: &str = "\
-Examples:
-  cellfit ird tables.json discharge_2C.csv -o out
-  cellfit ird tables.json 2C.csv half_C.csv --temperature 25 --validate 1C.csv -o out
-  cellfit ird tables.json in_holder.csv --series-resistance fit --smoothing 1 -o out
-  cellfit ird tables.json discharge_2C.csv --compare-methods --bunch-study -o out";
+Examples, in the folder that `cellfit demo` writes:
+  cellfit ird data/ageing/tables.json data/ageing/cycle_0000.csv --validate data/ageing/new_*.csv -o new
+  cellfit ird data/ageing/tables.json data/ageing/new_*.csv -o two-temperatures
+  cellfit ird data/ageing/tables.json data/ageing/cycle_2000.csv --series-resistance fit --smoothing 1 -o aged
+  cellfit ird data/ageing/tables.json data/ageing/cycle_0000.csv --compare-methods --bunch-study -o study";
 
 /// Find a cell's internal resistance distribution from a discharge
 ///

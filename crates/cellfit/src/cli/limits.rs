@@ -7,10 +7,10 @@ use cellfit::LimitsOptions;
 
 use super::terminal;
 
-const EXAMPLES: &str = "Examples:
-  cellfit limits out/tables.json -o limits
-  cellfit limits out/tables.json -o limits --duration 1,18 --temperature -10,0,25 --max-current 20
-  cellfit limits out/tables.json -o limits --min-voltage 3 --max-voltage 4.15";
+const EXAMPLES: &str = "Examples, in the folder that `cellfit demo` writes:
+  cellfit limits fits/demo/tables.json -o limits
+  cellfit limits fits/demo/tables.json --duration 1,18 --temperature 5,25 --max-current 20 -o within-20A
+  cellfit limits fits/demo/tables.json --min-voltage 3 --max-voltage 4.15 -o narrow";
 
 /// Find current and power limits, DC resistance, and capacity and energy over rate
 #[derive(clap::Args)]

@@ -23,6 +23,7 @@ mod track;
 mod validate;
 
 use std::ffi::OsString;
+use std::path::Path;
 
 use cellfit::ErrorKind;
 use clap::Parser;
@@ -85,7 +86,7 @@ impl Command {
 /// Runs a command line, whose first word is the program's name, and gives the exit code.
 pub fn main(words: impl IntoIterator<Item = OsString>) -> u8 {
     process::prepare();
-    match Cli::try_parse_from(words).map(|cli| cli.command.run()) {
+    match Cli::try_parse_from(words.into_iter().map(not_a_flag)).map(|cli| cli.command.run()) {
         Ok(Ok(())) => SUCCESS,
         Ok(Err(error)) => report(&error),
         Err(usage) => {
@@ -93,6 +94,17 @@ pub fn main(words: impl IntoIterator<Item = OsString>) -> u8 {
             if usage.use_stderr() { BAD_USAGE } else { SUCCESS }
         }
     }
+}
+
+/// A path such as `-10degC/sweep.csv`, which a shell's pattern gives as it is, gets `./` before it.
+fn not_a_flag(word: OsString) -> OsString {
+    let text = word.to_string_lossy();
+    let below_zero = matches!(text.as_bytes(), [b'-', b'0'..=b'9', ..]);
+    let numbers = text.split(',').all(|part| part.parse::<f64>().is_ok());
+    if below_zero && !numbers && Path::new(&word).exists() {
+        return Path::new(".").join(word).into();
+    }
+    word
 }
 
 fn report(error: &anyhow::Error) -> u8 {

@@ -11,13 +11,11 @@ use super::reading::ReadArgs;
 use super::running::{ProtocolArgs, StepArgs, TemperatureArgs};
 use super::terminal;
 
-const EXAMPLES: &str = "Examples:
-  cellfit pack pack.toml drive.csv -o out
-  cellfit pack pack.toml -o out --step \"Discharge at 2C until 3 V in any cell\"
-  cellfit pack pack.toml mission.csv -o out --method compare
-  cellfit pack pack.toml drive.csv -o out --ambient 10 --format parquet --cells-every 60
-
-`cellfit demo` writes an example to fits/demo-vtol.";
+const EXAMPLES: &str = "Examples, in the folder that `cellfit demo` writes:
+  cellfit pack fits/demo-vtol/pack.toml fits/demo-vtol/mission.csv -o flight
+  cellfit pack fits/demo-vtol/pack.toml fits/demo-vtol/mission.csv --method compare -o methods
+  cellfit pack fits/demo-vtol/pack.toml --step \"Discharge at 2C until 3 V in any cell\" -o discharge
+  cellfit pack fits/demo-vtol/pack.toml fits/demo-vtol/mission.csv --ambient 10 --format parquet -o cold";
 
 /// Run a pack of unequal cells through a current or power profile, or a protocol
 #[derive(clap::Args)]

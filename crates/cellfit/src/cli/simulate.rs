@@ -9,13 +9,13 @@ use super::reading::ReadArgs;
 use super::running::{self, ProtocolArgs, StepArgs, TemperatureArgs};
 use super::terminal;
 
-const EXAMPLES: &str = "Examples:
-  cellfit simulate out/tables.json drive.csv -o simulated.csv --soc 0.9
-  cellfit simulate out/tables.json -o cccv.csv --soc 0.2 \\
+const EXAMPLES: &str = "Examples, in the folder that `cellfit demo` writes:
+  cellfit simulate fits/demo/tables.json data/demo/25degC/drive_cycle.csv -o simulated.csv
+  cellfit simulate fits/demo/tables.json --soc 0.2 -o cccv.csv \\
       --step \"Charge at C/2 until 4.2 V\" --step \"Hold at 4.2 V until C/50\"
-  cellfit simulate out/tables.json power.csv -o simulated.parquet --ambient -10 --stop-at-limits
-  cellfit simulate out/tables.json drive.csv -o simple.csv --model datasheet
-  cellfit simulate aged/tables.json discharge.csv -o bunches.csv --model multibunch --per-bunch";
+  cellfit simulate fits/demo/tables.json data/demo/25degC/drive_cycle.csv --ambient 0 --stop-at-limits -o cold.parquet
+  cellfit simulate fits/demo/tables.json data/demo/25degC/drive_cycle.csv --model datasheet -o simple.csv
+  cellfit simulate fits/demo-ageing/tables.json data/ageing/cycle_0000.csv --model multibunch --per-bunch -o bunches.csv";
 
 /// Run a cell through a current or power profile, or a protocol
 #[derive(clap::Args)]

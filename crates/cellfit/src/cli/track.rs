@@ -12,10 +12,9 @@ use super::reading::{ReadArgs, sources};
 use super::terminal;
 
 const EXAMPLES: &str = "\
-Examples:
-  cellfit track tables.json checkups/*.csv --cycles 0,200,400 -o ageing
-  cellfit track tables.json cycling/*.xlsx --order date --no-tables -o ageing
-  cellfit track tables.json cell_a.csv cell_b.csv cell_c.csv --reference 2 -o batch";
+Examples, in the folder that `cellfit demo` writes:
+  cellfit track data/ageing/tables.json data/ageing/cycle_*.csv --cycles 0,400,800,1200,1600,2000 -o life
+  cellfit track data/ageing/tables.json data/ageing/cycle_*.csv --reference 2 --no-tables -o trends";
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum OrderArg {

@@ -9,10 +9,9 @@ use super::reading::{ReadArgs, sources};
 use super::running::{self, TemperatureArgs};
 use super::terminal;
 
-const EXAMPLES: &str = "Examples:
-  cellfit validate out/tables.json drive_*.csv -o check
-  cellfit validate out/tables.json us06.mat --soc 1 --ambient 25 --json
-  cellfit validate out/tables.json drive.csv --datasheet by_hand.json";
+const EXAMPLES: &str = "Examples, in the folder that `cellfit demo` writes:
+  cellfit validate fits/demo/tables.json data/demo/*/drive_cycle.csv -o check
+  cellfit validate fits/demo/tables.json data/demo/25degC/drive_cycle.csv --soc 1 --ambient 25 --json";
 
 /// Score tables against measurements, with the models side by side
 #[derive(clap::Args)]

@@ -8,6 +8,7 @@ Each manifest needs validation records. Every trial moves all constants at once,
 random, and scores one cell by its mean error on unseen records. A regression over all trials gives
 each constant's effect on the logarithm of that error, and those whose effect is clear are moved.
 The same choice is then made without each cell in turn, and that cell is scored with it.
+Manifests with the same cell name, such as parts of one campaign, are left out together.
 
 It prints the values for tuning.rs. Run it again from there until no effect is clear.
 """
@@ -18,7 +19,8 @@ import os
 import re
 import subprocess
 import tempfile
-from collections.abc import Callable
+import tomllib
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -26,11 +28,12 @@ from numpy.typing import NDArray
 
 REPOSITORY = Path(__file__).resolve().parents[2]
 TUNING = REPOSITORY / "crates/cellfit-fit/src/characterize/tuning.rs"
-# An effect of this many standard errors moves its constant by half a trial's step.
+# The share of each constant's `trial` step, in logarithms, that is taken when all move at once.
+REACH = 0.6
+# An effect of this many standard errors moves its constant half as far as a trial does.
 CLEAR = 2.0
 
 Values = dict[str, float]
-Score = Callable[[str, Values], float]
 Array = NDArray[np.float64]
 
 
@@ -44,11 +47,17 @@ def score(manifest: str, values: Values) -> float:
     """A cell's error on its unseen records in mV, averaged over temperatures."""
     binary = os.environ.get("CELLFIT", str(REPOSITORY / "target/release/cellfit"))
     environment = os.environ | {f"CELLFIT_TUNE_{name}": str(v) for name, v in values.items()}
+    environment["RAYON_NUM_THREADS"] = "1"
     with tempfile.TemporaryDirectory() as folder:
         command = [binary, "fit", manifest, "-o", folder]
         subprocess.run(command, env=environment, check=True, capture_output=True)
         summary = json.loads(Path(folder, "summary.json").read_text())
     return 1e3 * float(np.mean([group["rms_v"] for group in summary["validation_by_temperature"]]))
+
+
+def scores(jobs: list[tuple[str, Values]]) -> list[float]:
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        return list(pool.map(lambda job: score(*job), jobs))
 
 
 def moved(values: Values, logarithms: Array) -> Values:
@@ -57,11 +66,11 @@ def moved(values: Values, logarithms: Array) -> Values:
     return {name: float(f"{value * factor:.2g}") for (name, value), factor in factors}
 
 
-def trials(cell: str, count: int, seed: int, run: Score) -> tuple[Array, Array]:
+def trials(cell: str, count: int, seed: int) -> tuple[Array, Array]:
     """Each trial's directions, and the logarithm of its error, both less their means."""
     values, steps = constants()
     signs = np.random.default_rng(seed).choice([-1.0, 1.0], (count, len(values)))
-    errors = np.log([run(cell, moved(values, row * steps)) for row in signs])
+    errors = np.log(scores([(cell, moved(values, REACH * row * steps)) for row in signs]))
     return signs - signs.mean(axis=0), errors - errors.mean()
 
 
@@ -72,7 +81,7 @@ def choose(results: list[tuple[Array, Array]]) -> Values:
     effects = np.linalg.lstsq(signs, errors)[0]
     variance = np.sum((errors - signs @ effects) ** 2) / (len(errors) - len(values) - len(results))
     clearness = effects / np.sqrt(variance * np.diag(np.linalg.inv(signs.T @ signs)))
-    return moved(values, -steps * np.sign(effects) * clearness**2 / (clearness**2 + CLEAR**2))
+    return moved(values, -REACH * steps * np.sign(effects) * clearness**2 / (clearness**2 + CLEAR**2))
 
 
 def main() -> None:
@@ -82,13 +91,15 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     cells = arguments.manifests
-    results = [trials(c, arguments.trials, arguments.seed + k, score) for k, c in enumerate(cells)]
+    results = [trials(c, arguments.trials, arguments.seed + k) for k, c in enumerate(cells)]
     chosen = choose(results)
     print(*(f"{name} = {value}" for name, value in chosen.items()), sep="\n")
-    print("\nmV before, after, and after when left out of the choice")
-    for k, cell in enumerate(cells):
-        without = choose(results[:k] + results[k + 1 :])
-        print(*(f"{score(cell, values):6.1f}" for values in ({}, chosen, without)), cell)
+    print("\nmV before, after, and after when the cell is left out of the choice")
+    names = [tomllib.loads(Path(cell).read_text())["cell"]["name"] for cell in cells]
+    for cell, name in zip(cells, names, strict=True):
+        without = choose([it for it, other in zip(results, names, strict=True) if other != name])
+        errors_mv = scores([(cell, values) for values in ({}, chosen, without)])
+        print(*(f"{error_mv:6.1f}" for error_mv in errors_mv), cell, flush=True)
 
 
 if __name__ == "__main__":

@@ -1,13 +1,16 @@
 """A manifest's tests, with their files found."""
 
 import json
-import shutil
 import sys
 import tomllib
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 from common import Json
+
+# From a file and a new path without an ending, the file that stands for it.
+Copy = Callable[[Path, Path], Path]
 
 
 @dataclass
@@ -34,16 +37,14 @@ class Campaign:
         tests = [test for test in self.tests if test["kind"] == kind]
         return [(test["ambient_c"], path) for test in tests for path in test["files"]]
 
-    def write_fitted(self, folder: Path, copies: int = 1) -> Path:
-        """A manifest with so many copies of each file that is fitted."""
+    def write_fitted(self, folder: Path, copy: Copy, repeats: int = 1) -> Path:
+        """A manifest in which `copy` has made so many repeats of each file that is fitted."""
         folder.mkdir()
         lines = ["[cell]", *(f"{key} = {json.dumps(value)}" for key, value in self.cell.items())]
         fitted = [test for test in self.tests if test["kind"] != "validation"]
-        for number, test in enumerate(fitted * copies):
-            names = [f"{number}-{k}{path.suffix}" for k, path in enumerate(test["files"])]
-            for path, name in zip(test["files"], names, strict=True):
-                shutil.copyfile(path, folder / name)
-            keys = test | {"files": names}
+        for number, test in enumerate(fitted * repeats):
+            copies = [copy(path, folder / f"{number}-{k}") for k, path in enumerate(test["files"])]
+            keys = test | {"files": [str(path) for path in copies]}
             lines += ["[[test]]", *(f"{key} = {json.dumps(value)}" for key, value in keys.items())]
         manifest = folder / "cell.toml"
         manifest.write_text("\n".join(lines) + "\n")

@@ -1,5 +1,6 @@
 """`cellfit fit` beside PyBOP on each pulse plus impedance.py on each spectrum; and at ten times."""
 
+import functools
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,8 @@ from workbench import (
 
 LONGEST_PULSE_S = 60
 RELAXATION_S = 60
+# The relative noise on a repeat: about 0.4 mV.
+NOISE = 1e-4
 SOC_GRID = np.linspace(0, 1, 41)
 
 
@@ -107,7 +110,9 @@ def read_spectra(bench: Workbench, campaign: Campaign) -> list[Json]:
 
 def compare(bench: Workbench, campaign: Campaign, subset: int | None) -> None:
     out = bench.folder / "fit"
-    ours = bench.cellfit("fit", campaign.write_fitted(bench.folder / "campaign"), "-o", out)
+    manifest = campaign.write_fitted(bench.folder / "campaign", lambda path, _: path)
+    runs = [bench.cellfit("fit", manifest, "-o", out) for _ in range(3)]
+    ours = sorted(runs, key=lambda usage: usage.wall_s)[1]
 
     capacity_ah = campaign.cell["nominal_capacity_ah"]
     records = [(bench.read(path), ambient_c) for ambient_c, path in campaign.files("pulse")]
@@ -140,11 +145,22 @@ def compare(bench: Workbench, campaign: Campaign, subset: int | None) -> None:
 
 
 def scale(bench: Workbench, campaign: Campaign) -> None:
+    random, read = np.random.default_rng(0), functools.cache(bench.read)
+
+    def repeat(path: Path, target: Path) -> Path:
+        """The file as CSV, with noise of its own."""
+        record = dict(read(path))
+        for name in record.keys() & {VOLTAGE, "Real Impedance / ohm", "Imaginary Impedance / ohm"}:
+            noise = NOISE * random.normal(size=len(record[name]))
+            record[name] = np.round(record[name] * (1 + noise), 7)
+        return bench.csv(str(target), record)
+
     usages, table_files = [], []
-    for copies in (1, 10):
-        folder = bench.folder / f"{copies} times"
-        usages.append(bench.cellfit("fit", campaign.write_fitted(folder, copies), "-o", folder))
+    for repeats in (1, 10):
+        folder = bench.folder / f"{repeats} times"
+        manifest = campaign.write_fitted(folder, repeat, repeats)
+        usages.append(bench.cellfit("fit", manifest, "-o", folder))
         table_files.append(folder / "tables.json")
-    names = ["the campaign", "ten copies of every file"]
+    names = ["the campaign", "ten repeats of every test"]
     rows = list(zip(names, usages, unseen_errors(bench, campaign, table_files), strict=True))
     show(f"Ten times the data: {campaign.cell['name']}", "RMS error on unseen cycles / mV", rows)

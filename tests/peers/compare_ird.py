@@ -1,7 +1,8 @@
 """The resistance distribution fit beside SciPy with a numba kernel.
 
 The 2C discharge is simulated by the peer's own kernel, for an invented LFP cell with 20 bunches,
-with 0.2 mV of noise. Both are given the capacity.
+with 0.2 mV of noise. Both are given the capacity, and fit a Weibull distribution and then free
+bunches.
 """
 
 import json
@@ -41,7 +42,8 @@ def compare(bench: Workbench) -> None:
     record = {TIME: np.arange(ROWS, dtype=float), CURRENT: amps, VOLTAGE: volts}
     discharge = bench.csv("discharge", record | {TEMPERATURE: np.full(ROWS, 25.0)})
     out = bench.folder / "ird"
-    ours = bench.cellfit("ird", tables, discharge, "--capacity", CAPACITY_AH, "-o", out)
+    options = ("--method", "fd-wi", "--capacity", CAPACITY_AH)
+    ours = bench.cellfit("ird", tables, discharge, *options, "-o", out)
     ours.work_s = bench.library_seconds("ird", tables, discharge)
     our_ohm = np.array(json.loads((out / "tables.json").read_text())["ird"]["r_hf_ohm"])
     our_rms_v = rms(multibunch(our_ohm, ocv_v, cell, 1.0, amps) - volts)

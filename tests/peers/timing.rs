@@ -49,6 +49,7 @@ fn distribution(tables: &Tables, path: &Path) -> Result<f64> {
     let series = read_series(path, &ReadOptions::default())?.data;
     let mut settings = ird::Settings::default();
     settings.capacity_ah = Some(tables.cell.capacity_ah);
+    settings.method = ird::Method::FreeFromWeibull;
     timed(|| {
         let discharges = ird::discharges("discharge", &series, tables, &ird::Setup::default())?;
         Ok(ird::fit(tables, &discharges, &settings, &Progress::default())?)

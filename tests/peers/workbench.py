@@ -62,7 +62,7 @@ class Workbench:
         return measure(self.binary, *arguments)
 
     def library_seconds(self, *arguments: object) -> float:
-        bench = ["cargo", "bench", "--quiet", "--package", "cellfit", "--bench", "peers"]
+        bench = ["cargo", "bench", "--quiet", "--bench", "peers"]
         return float(output(*bench, "--", *arguments))
 
     def peer(self, name: str, job: Json) -> tuple[Usage, Json]:

@@ -4,7 +4,10 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use polars::io::parquet::write::BatchedWriter;
-use polars::prelude::{Column, DataFrame, ParquetCompression, ParquetWriter, PolarsError};
+use polars::prelude::{
+    DataFrame, Float64Chunked, Int64Chunked, IntoColumn, ParquetCompression, ParquetWriter,
+    PolarsError,
+};
 
 /// Values held before they are written: 8 MiB as a Parquet row group, or 64 KiB of CSV.
 const BATCH_VALUES: usize = 1 << 20;
@@ -244,9 +247,10 @@ fn frame(fields: &[Field], batch: &[Vec<f64>]) -> io::Result<DataFrame> {
         let present = values.iter().map(|&value| Some(value).filter(|value| !value.is_nan()));
         let name = field.name.as_str().into();
         if field.integer {
-            Column::new(name, present.map(|it| Some(it?.round() as i64)).collect::<Vec<_>>())
+            let whole = present.map(|it| Some(it?.round() as i64));
+            whole.collect::<Int64Chunked>().with_name(name).into_column()
         } else {
-            Column::new(name, present.collect::<Vec<_>>())
+            present.collect::<Float64Chunked>().with_name(name).into_column()
         }
     };
     DataFrame::new_infer_height(fields.iter().zip(batch).map(column).collect()).map_err(failed)

@@ -13,6 +13,7 @@
 
 use cellfit_sim::equations::table_soc;
 use cellfit_tables::{Bracket, Branch, Probe, Table, Tables};
+use rayon::prelude::*;
 
 use super::candidates::Candidates;
 use crate::Error;
@@ -51,14 +52,16 @@ pub(super) fn guess(
     dropped.for_each(|extension| extension.remove_from(&mut tables));
     let guide = Guide::new(full, tables.clone(), structure);
     set_branches(&mut tables, vec![Branch::new(1.0, 1.0); guide.branches]);
-    for (quantity, table) in quantity::all_mut(&mut tables) {
+    let guess = |(quantity, table): (Quantity, &mut Table)| {
         let unused = guide.branches == 0
             && matches!(quantity, Quantity::Resistance(_) | Quantity::TimeConstant(_));
         if quantity.is_fitted() && !unused {
             let value = |z, t, i| guide.value(quantity, table, z, t, i);
             *table = grid::build(candidates.of(quantity), value)?;
         }
-    }
+        Ok::<(), Error>(())
+    };
+    quantity::all_mut(&mut tables).into_par_iter().try_for_each(guess)?;
     Ok(tables)
 }
 

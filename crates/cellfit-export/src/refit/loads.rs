@@ -81,7 +81,7 @@ pub(super) fn all(
 
     let every = measured.iter().map(Vec::len).sum::<usize>().div_ceil(MOST_MEASURED).max(1);
     let mut replayed: Vec<Load> =
-        measured.iter().map(|rows| replay(tables, tested, rows, every)).collect();
+        measured.par_iter().map(|rows| replay(tables, tested, rows, every)).collect();
     scale_weights(&mut replayed, MEASURED_WEIGHT);
     loads.extend(replayed);
     loads.retain(|load| load.iter().any(|row| row.weight > 0.0));

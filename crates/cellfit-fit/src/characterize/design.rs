@@ -18,13 +18,8 @@ const THERMAL_V: f64 = 0.05;
 const PINNED: f64 = 1e-4;
 /// How much fuller than full an episode may begin.
 const OVERFULL: f64 = 0.002;
-/// How far the logarithm of the surface SOC's offset may rise above the typical. At 25 °C and 1C the
-/// offset is then a tenth of the capacity; a cell with more could not deliver its rating.
-const SURFACE_SOC_ROOM: f64 = 1.0;
-/// How it typically falls for each kelvin: an activation energy of 37 kJ/mol.
+/// How the logarithm of the surface SOC's offset typically falls for each kelvin: an activation energy of 37 kJ/mol.
 const SURFACE_SOC_PER_K: f64 = 0.05;
-/// The typical magnitude of hysteresis.
-const HYSTERESIS_V: f64 = 0.008;
 
 /// All that a model is laid out from.
 pub(super) struct Design<'a> {
@@ -217,7 +212,7 @@ impl Layout<'_> {
     fn ocv(&mut self) -> Field {
         let volts = |level| Spread { step: 0.03, ..Spread::level(level, f64::INFINITY) };
         let (grids, start) = (self.grids, self.design.start);
-        let spread = Spread { bend_down: TUNING.ocv_bend_v, ..volts(1.0) };
+        let spread = Spread { bend_down: TUNING.ocv_bend_v, ..volts(TUNING.ocv_level_v) };
         let axes = (Axis::OcvSoc, Axis::Flat);
         let per_10_k = 10.0 * TUNING.entropic_v_per_k;
         let span = (grids.arrhenius[1] - grids.arrhenius[0]) / 10.0;
@@ -247,8 +242,11 @@ impl Layout<'_> {
         let size = self.arrhenius(("surface soc", 0), Axis::CoarseSoc, spread, typical);
         // Unless a sustained load shows the knee, a large offset could bring it far too early.
         let Design { data, cell, .. } = self.design;
-        let room =
-            if data.episodes.iter().any(|e| e.finds_knee(cell)) { SURFACE_SOC_ROOM } else { 0.0 };
+        let room = if data.episodes.iter().any(|e| e.finds_knee(cell)) {
+            TUNING.surface_soc_room
+        } else {
+            0.0
+        };
         size.indices().for_each(|k| self.prior.bounds[k][1] = self.prior.typical[k] + room);
         let spread = Spread::level(0.5, 2.0);
         let pace = self.scalar(("surface soc", 1), TUNING.surface_soc_pace.ln(), spread);
@@ -276,7 +274,7 @@ impl Layout<'_> {
             twist: TUNING.hysteresis_slope,
             ..Spread::level(2.0, 4.0)
         };
-        let (axes, log_v) = ((Axis::Soc, Axis::Arrhenius), HYSTERESIS_V.ln());
+        let (axes, log_v) = ((Axis::Soc, Axis::Arrhenius), TUNING.hysteresis_v.ln());
         let size = self.prior.map(("hysteresis", 0), self.grids, axes, spread, |_, _| log_v);
         let spread = Spread::level(0.7, 2.0);
         let pace = self.scalar(("hysteresis", 1), TUNING.hysteresis_rate.ln(), spread);

@@ -69,6 +69,11 @@ impl Episode {
         self.charge_ah().width()
     }
 
+    /// Whether it is a test under load: neither a slow one nor a mere recharge.
+    pub fn is_under_load(&self) -> bool {
+        !self.is_slow() && !self.is_conditioning()
+    }
+
     /// The rows whose voltage is fitted.
     pub fn fitted_rows(&self) -> impl Iterator<Item = &Row> {
         self.rows.iter().filter(|row| row.weight > 0.0)

@@ -12,6 +12,7 @@
 
 use nalgebra::DMatrix;
 
+use super::Evidence;
 use super::misfit::Misfit;
 use super::prior::{Family, Prior, Strengths};
 use super::tuning::TUNING;
@@ -34,6 +35,10 @@ fn factor(prior: &Prior, mut hessian: DMatrix<f64>) -> Option<Cholesky> {
     Cholesky::new(hessian)
 }
 
+fn log_det(factor: &Cholesky) -> f64 {
+    factor.pivots().iter().map(|pivot| pivot.ln()).sum()
+}
+
 impl Curvature {
     pub fn of(misfit: &Misfit, x: &[f64]) -> Option<Self> {
         let prior = &misfit.model.prior;
@@ -48,8 +53,27 @@ impl Curvature {
 
     /// What the evidence loses by the freedoms that the data have used up.
     pub fn complexity(&self) -> f64 {
-        let log_det = |factor: &Cholesky| factor.pivots().iter().map(|p| p.ln()).sum::<f64>();
         0.5 * (log_det(&self.of_cost) - log_det(&self.of_prior))
+    }
+
+    /// The gain over the same model with some parameters held at a distance, which the penalties are
+    /// not to charge for (the Savage-Dickey ratio; Dickey, "The weighted likelihood ratio", 1971).
+    pub fn against(&self, changes: &[(usize, f64)]) -> Option<Evidence> {
+        let [before, after] = [&self.of_prior, &self.of_cost].map(|whole| {
+            let mut whitened = DMatrix::zeros(whole.size(), changes.len());
+            for (column, &(k, _)) in whitened.as_mut_slice().chunks_mut(whole.size()).zip(changes) {
+                column[k] = 1.0;
+                whole.whiten(column);
+            }
+            let covariance = Cholesky::new(whitened.tr_mul(&whitened))?;
+            let mut distance: Vec<f64> = changes.iter().map(|&(_, change)| change).collect();
+            covariance.whiten(&mut distance);
+            Some((distance.iter().map(|part| part * part).sum::<f64>(), log_det(&covariance)))
+        });
+        let ((before_square, before_volume), (after_square, after_volume)) = (before?, after?);
+        let square = (after_square - before_square).max(0.0);
+        let gain = 0.5 * (square + after_volume - before_volume);
+        Some(Evidence { gain, scatter: square.sqrt() })
     }
 
     /// The strengths with the most evidence. They lean towards 1, or few data would set them by luck.

@@ -14,8 +14,6 @@ use crate::solver::{Normal, Options, Solution, Stop, minimize, nearest_feasible}
 const FIRST_NOISE_V: f64 = 0.01;
 /// No tester and no circuit is trusted to be closer than this.
 const LEAST_NOISE_V: f64 = 0.0003;
-/// The factor on the penalties in the first steps.
-const FIRST_STRENGTH: f64 = 30.0;
 const FIRST_STEPS: u64 = 10;
 pub(super) const REFINING_STEPS: u64 = 12;
 /// The most pairs of steps of a fit without a feature.
@@ -51,7 +49,7 @@ impl<'a> Fitter<'a> {
     pub fn first(&self, features: &[Feature]) -> Result<Fitted, Error> {
         self.progress.stage("Fitting", FIRST_STEPS + 2 * REFINING_STEPS);
         let mut model = self.design.model(features);
-        model.prior.strengths.fill(FIRST_STRENGTH);
+        model.prior.strengths.fill(TUNING.first_strength);
         let noise = Noise { test_v: FIRST_NOISE_V, conditioning_v: FIRST_NOISE_V };
         let noise = vec![noise; self.design.data.episodes.len()];
         let start = feasible(&model, &model.prior.typical)?;
@@ -69,9 +67,7 @@ impl<'a> Fitter<'a> {
         self.progress.stage(&format!("Testing {}", feature.name()), 2 * TRIAL_ROUNDS);
         let others: Vec<_> =
             from.model.features.iter().copied().filter(|&f| f != feature).collect();
-        let mut model = self.design.model(&others);
-        model.prior.strengths = from.model.prior.strengths;
-        let start = model.prior.adopt(&from.model.prior, &from.solution.x);
+        let (model, start) = self.changed(&others, from);
         let mut trial = self.solve(model, &start, from.noise.clone(), &self.options(2))?;
         for _ in 1..TRIAL_ROUNDS {
             if trial.solution.stop != Stop::IterationLimit {
@@ -84,6 +80,20 @@ impl<'a> Fitter<'a> {
             }
         }
         Ok(trial)
+    }
+
+    /// Fits with these features, starting from a fit with others.
+    pub fn with(&self, features: &[Feature], from: &Fitted) -> Result<Fitted, Error> {
+        let (model, start) = self.changed(features, from);
+        self.solve(model, &start, from.noise.clone(), &self.options(REFINING_STEPS))
+    }
+
+    /// A model with other features, and for it the parameters of a fit.
+    fn changed(&self, features: &[Feature], from: &Fitted) -> (Model, Vec<f64>) {
+        let mut model = self.design.model(features);
+        model.prior.strengths = from.model.prior.strengths;
+        let start = model.prior.adopt(&from.model.prior, &from.solution.x);
+        (model, start)
     }
 
     /// Fits on, with each episode weighed by the error that it has shown, and the penalties as strong
@@ -142,9 +152,9 @@ impl<'a> Fitter<'a> {
     fn options(&self, iterations: u64) -> Options {
         Options {
             iterations,
-            tolerance: 2e-3,
-            damping: 3.0,
-            least_damping: 0.3,
+            tolerance: TUNING.tolerance,
+            damping: TUNING.damping,
+            least_damping: 0.1 * TUNING.damping,
             progress: self.progress.clone(),
             ..Options::default()
         }

@@ -1,5 +1,10 @@
 //! The cost of a model: a soft-L1 loss on the voltage of every episode, the prior, and a penalty on
-//! any turn of the voltage under a steady load.
+//! any turn of the voltage under a steady load. That penalty has no slope until the voltage turns, so
+//! the solver is also told how far each step may go before it would.
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+use std::sync::{Mutex, PoisonError};
 
 use nalgebra::DVector;
 use rayon::prelude::*;
@@ -12,10 +17,8 @@ use super::replay::{CHANGE, Replay, VOLTAGE};
 use super::tuning::TUNING;
 use crate::solver::{Block, Constraint, Normal, Problem};
 
-/// The loads replayed side by side, whose blocks are in memory together.
-const BATCH: usize = 16;
-/// The turn of the voltage in one step of a steady load that costs as much as one observation.
-const TURN_V: f64 = 0.0002;
+/// The turn that a step may add, so that walls which face each other leave it room.
+const LEEWAY_V: f64 = 2e-5;
 
 /// The error to expect of an episode.
 #[derive(Debug, Clone, Copy)]
@@ -26,7 +29,7 @@ pub(super) struct Noise {
 
 impl Noise {
     #[inline(always)]
-    fn of(&self, row: &Row) -> f64 {
+    pub fn of(&self, row: &Row) -> f64 {
         if row.conditioning { self.conditioning_v } else { self.test_v }
     }
 
@@ -56,6 +59,7 @@ pub(super) struct Misfit<'a> {
 struct Share {
     cost: f64,
     blocks: Vec<Block>,
+    walls: Vec<Constraint>,
 }
 
 impl Misfit<'_> {
@@ -70,52 +74,68 @@ impl Misfit<'_> {
                 if let Some(slopes) = &mut replay.slopes {
                     // Outliers curve the loss less than their weight says; owning to some of
                     // that lengthens the steps and leaves the gradient as it is.
-                    let bend = root.min(2.0);
+                    let bend = root.min(TUNING.outlier_stride);
                     let scale = (row.weight / root / bend).sqrt() / noise.of(row);
                     slopes.record(VOLTAGE, error_v * bend, scale);
                 }
             }
         }
-        Share { cost, blocks: replay.slopes.map(|slopes| slopes.finish()).unwrap_or_default() }
+        let blocks = replay.slopes.map(|slopes| slopes.finish()).unwrap_or_default();
+        Share { cost, blocks, walls: Vec::new() }
     }
 
     fn steady_load(&self, load: &SteadyLoad, x: &[f64], derivatives: bool) -> Share {
         let initial = load.initial(self.model);
         let mut replay = Replay::new(self.model, &initial, x, derivatives);
-        let (mut before_v, mut cost) = (f64::NAN, 0.0);
+        let (mut before_v, mut cost, mut walls) = (f64::NAN, 0.0, Vec::new());
         for row in &load.rows {
             let voltage_v = replay.step(row);
             let change_v = voltage_v - before_v;
             // It fades out at the limit, so that the cost has no step there.
             let within = (load.sign * (load.limit_v - voltage_v) / 0.05 + 1.0).clamp(0.0, 1.0);
             let turned = load.sign * change_v < 0.0 && within > 0.0;
-            let scale = within / TURN_V;
+            let scale = within / TUNING.turn_v;
             if turned {
                 cost += 0.5 * (scale * change_v).powi(2);
             }
             if let Some(slopes) = &mut replay.slopes {
+                slopes.combine(CHANGE, -1.0, [(VOLTAGE, 1.0)]);
+                if within > 0.0 && change_v.is_finite() {
+                    // The next step may use up the change, and may not deepen a turn.
+                    let mut wall =
+                        Constraint { terms: slopes.terms(CHANGE, load.sign), least: 0.0 };
+                    wall.least = wall.margin(|k| x[k]) - (load.sign * change_v).max(0.0) - LEEWAY_V;
+                    walls.push(wall);
+                }
                 if turned {
-                    slopes.combine(CHANGE, -1.0, [(VOLTAGE, 1.0)]);
                     slopes.record(CHANGE, change_v, scale);
                 }
                 slopes.copy(CHANGE, VOLTAGE);
             }
             before_v = voltage_v;
         }
-        Share { cost, blocks: replay.slopes.map(|slopes| slopes.finish()).unwrap_or_default() }
+        let blocks = replay.slopes.map(|slopes| slopes.finish()).unwrap_or_default();
+        Share { cost, blocks, walls }
     }
 
-    /// The share of each episode and steady load, in order.
-    fn shares(&self, x: &[f64], derivatives: bool) -> impl Iterator<Item = Share> {
-        let count = self.episodes.len() + self.steady.len();
-        let share = move |index: usize| match index.checked_sub(self.episodes.len()) {
-            None => self.episode(index, x, derivatives),
-            Some(load) => self.steady_load(&self.steady[load], x, derivatives),
-        };
-        (0..count).step_by(BATCH).flat_map(move |first| {
-            let indices = (first..count.min(first + BATCH)).into_par_iter().with_max_len(1);
-            indices.map(share).collect::<Vec<_>>()
-        })
+    /// Gives `take` the share of each episode and steady load. They come in one order whatever the
+    /// number of threads, and as soon as they can, so that few are in memory together.
+    fn shares(&self, x: &[f64], derivatives: bool, take: impl FnMut(Share) + Send) {
+        let mut order: Vec<usize> = (0..self.episodes.len() + self.steady.len()).collect();
+        order.sort_by_key(|&index| Reverse(self.episodes.get(index).map(|it| it.rows.len())));
+        let queue = Mutex::new((take, 0, BTreeMap::new()));
+        order.into_iter().enumerate().par_bridge().for_each(|(turn, index)| {
+            let share = match index.checked_sub(self.episodes.len()) {
+                None => self.episode(index, x, derivatives),
+                Some(load) => self.steady_load(&self.steady[load], x, derivatives),
+            };
+            let (take, next, waiting) = &mut *queue.lock().unwrap_or_else(PoisonError::into_inner);
+            waiting.insert(turn, share);
+            while let Some(share) = waiting.remove(next) {
+                take(share);
+                *next += 1;
+            }
+        });
     }
 
     /// The model's error on each row of each episode.
@@ -130,18 +150,25 @@ impl Misfit<'_> {
 
 impl Problem for Misfit<'_> {
     fn cost(&self, x: &[f64]) -> f64 {
-        self.shares(x, false).map(|share| share.cost).sum::<f64>() + self.model.prior.cost(x)
+        let mut cost = 0.0;
+        self.shares(x, false, |share| cost += share.cost);
+        cost + self.model.prior.cost(x)
     }
 
     fn linearize(&self, x: &[f64]) -> Normal {
-        let mut normal = Normal::zeros(x.len());
-        for Share { cost, blocks } in self.shares(x, true) {
-            normal.cost += cost;
-            blocks.iter().for_each(|block| block.add_to(&mut normal));
-        }
+        self.linearize_with_walls(x).0
+    }
+
+    fn linearize_with_walls(&self, x: &[f64]) -> (Normal, Vec<Constraint>) {
+        let (mut normal, mut walls) = (Normal::zeros(x.len()), Vec::new());
+        self.shares(x, true, |share| {
+            normal.cost += share.cost;
+            share.blocks.iter().for_each(|block| block.add_to(&mut normal));
+            walls.extend(share.walls);
+        });
         normal.symmetrize();
         self.model.prior.add_to(x, &mut normal);
-        normal
+        (normal, walls)
     }
 
     fn stiffness(&self) -> Option<DVector<f64>> {

@@ -4,6 +4,7 @@
 //! of them at once, within what physics allows (`physics`) and leaning towards a typical cell
 //! (`typical`). The model is then sampled onto tables, and those are what is scored.
 
+mod account;
 mod axes;
 mod campaign;
 mod curve;

@@ -258,6 +258,12 @@ impl Prior {
         adopted
     }
 
+    /// The free parameters whose maps another prior lacks.
+    pub fn beyond(&self, other: &Self) -> impl Iterator<Item = usize> {
+        let own = self.maps.iter().filter(|(name, _)| other.maps.iter().all(|(it, _)| it != name));
+        own.flat_map(|(_, indices)| indices.clone()).filter(|&k| self.is_free(k))
+    }
+
     pub fn is_free(&self, parameter: usize) -> bool {
         self.bounds[parameter][0] < self.bounds[parameter][1]
     }

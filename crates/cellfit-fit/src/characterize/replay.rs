@@ -88,16 +88,21 @@ impl<'a> Replay<'a> {
             slopes.add(MEAN_SOC, 1.0 / share, &self.initial.soc, &mean);
             slopes.add(MEAN_SOC, -moved / share, &self.initial.capacity, &mean);
             slopes.add(MEAN_SOC, 1.0 - soc, &model.usable, &mean);
-            slopes.copy(SURFACE_SOC, MEAN_SOC);
         }
         self.point = mean;
         if let Some(diffusion) = &model.surface_soc {
             let offset = self.step_modes(diffusion, row, &mean);
             model.grids.move_soc(&mut self.point, soc + offset);
         }
+        if let Some(slopes) = &mut self.slopes {
+            slopes.sum(SURFACE_SOC, MEAN_SOC, MODES..BRANCHES);
+        }
         let mut voltage_v = self.source(row);
         for k in 0..model.branches.len() {
             voltage_v += self.step_branch(k, row);
+        }
+        if let Some(slopes) = &mut self.slopes {
+            slopes.sum(VOLTAGE, VOLTAGE, BRANCHES..BRANCHES + model.branches.len());
         }
         if let Some(core) = &model.core {
             self.step_core(core, row, &mean, voltage_v);
@@ -125,7 +130,6 @@ impl<'a> Replay<'a> {
                 slopes.add(MODES + k, by_size, &effect.size, mean);
                 slopes.add(MODES + k, -by_size, &self.initial.capacity, mean);
                 slopes.add(MODES + k, by_pace, &effect.pace, mean);
-                slopes.combine(SURFACE_SOC, 1.0, [(MODES + k, 1.0)]);
             }
             self.modes[k] = relax(self.modes[k], target, left);
         }
@@ -197,7 +201,6 @@ impl<'a> Replay<'a> {
                 slopes.add(BRANCHES + k, by_ohms * by_exchange, exchange, point);
             }
             slopes.add(BRANCHES + k, by_tau, &branch.tau, point);
-            slopes.combine(VOLTAGE, 1.0, [(BRANCHES + k, 1.0)]);
         }
         self.branches_v[k] = relax(self.branches_v[k], target_v, left);
         self.branches_v[k]

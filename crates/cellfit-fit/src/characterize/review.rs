@@ -55,7 +55,7 @@ impl Review<'_> {
 
     /// The episodes of tests under load.
     pub fn loaded(&self) -> impl Iterator<Item = &Episode> {
-        self.design.data.episodes.iter().filter(|e| !e.is_slow() && !e.is_conditioning())
+        self.design.data.episodes.iter().filter(|e| e.is_under_load())
     }
 
     pub fn scored(&self) -> impl Iterator<Item = (&Episode, &Score)> {

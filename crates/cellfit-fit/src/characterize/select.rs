@@ -2,23 +2,25 @@
 //!
 //! Features help each other, so the model starts with all that the data could show, and each in turn
 //! is taken out. It stays if the evidence then falls by more than the scatter of that fall: the
-//! standard deviation that the errors on the records give it.
+//! standard deviation that the errors on the records give it. The fall is first judged from the
+//! curvature of the cost, and only where that leaves doubt from a fit without the feature.
 //!
-//! For a surface SOC, for saturation, and for self-heating that no sensor saw, the burden of proof is
-//! the other way round. A typical cell has them, and one that is left out because few records do not
-//! show it is missed at higher rates.
+//! For a surface SOC, and for self-heating, the burden of proof is the other way round. A typical
+//! cell has them, and one that is left out because few records do not show it is missed at higher rates.
 
+use super::account::Account;
 use super::episode::Episode;
-use super::evidence::Curvature;
 use super::fitter::{Fitted, Fitter, REFINING_STEPS};
 use super::model::Effect;
-use super::prepare::Data;
+use super::tuning::TUNING;
 use super::{Choice, Error, Evidence, Feature};
 
 /// An extension makes the tables harder to take elsewhere, so it must move their voltage this far.
 const WORTHWHILE_V: f64 = 0.0005;
-/// The logarithm of the odds that a cell has what a typical one has, before its records are seen.
-const TYPICAL_ODDS: f64 = 5.0;
+/// A minimum that is lower by this much is another.
+const DEEPER: f64 = 5.0;
+/// The curvature alone keeps a feature that passes by this factor.
+const CLEAR: f64 = 2.0;
 /// Hysteresis shows where so large a share of the capacity is moved in each direction.
 const BOTH_WAYS: f64 = 0.1;
 
@@ -27,84 +29,52 @@ pub(super) fn select(fitter: &Fitter) -> Result<(Fitted, Vec<Choice>), Error> {
     let opens = |&feature: &Feature| settled(feature, fitter).is_none_or(|choice| choice.kept);
     let opening: Vec<Feature> = Feature::ALL.into_iter().filter(opens).collect();
     let mut best = fitter.first(&opening)?;
-    let (mut of_best, mut choices) = (None, Vec::new());
+    let (mut of_best, mut choices, mut moved) = (None, Vec::new(), false);
     for feature in Feature::ALL {
         if let Some(choice) = settled(feature, fitter) {
             choices.push(choice);
             continue;
         }
-
-        let with = of_best.take().unwrap_or_else(|| Account::of(fitter, &best));
+        let with = of_best.get_or_insert_with(|| Account::of(fitter, &best));
+        let foreseen = with.foreseen(feature, &best, fitter);
+        if let Some(choice) = foreseen.and_then(|(it, apart_v)| beyond_doubt(feature, it, apart_v))
+        {
+            choices.push(choice);
+            continue;
+        }
         let trial = fitter.without(feature, &best)?;
+        // No feature can make the best fit worse, so the fit with it had stopped in a poor minimum.
+        if trial.solution.cost < best.solution.cost - DEEPER {
+            best = fitter.with(&best.model.features, &trial)?;
+            (*with, moved) = (Account::of(fitter, &best), true);
+        }
         let without = Account::of(fitter, &trial);
         let apart_v = with.apart_v(&without, &fitter.design.data.episodes);
-        let choice = judge(
-            feature,
-            with.against(&without),
-            apart_v,
-            odds(feature, &best, fitter.design.data),
-        );
-        (best, of_best) = if choice.kept { (best, Some(with)) } else { (trial, Some(without)) };
+        let odds = odds(feature, &best);
+        let choice = judge(feature, with.against(&without), apart_v, odds);
+        if !choice.kept {
+            (best, of_best, moved) = (trial, Some(without), true);
+        }
         choices.push(choice);
     }
-    if best.model.features != opening {
+    if moved {
         fitter.progress.stage("Refining", REFINING_STEPS);
         best = fitter.refine(best)?;
     }
     Ok((best, choices))
 }
 
-/// A fit's evidence, and its errors on every row.
-struct Account {
-    log_evidence: f64,
-    errors_v: Vec<f64>,
-    /// Each row's loss, as a residual whose half square it is.
-    residuals: Vec<f64>,
+/// Keeps a feature for which the curvature of the cost alone speaks clearly enough.
+fn beyond_doubt(feature: Feature, evidence: Evidence, apart_v: f64) -> Option<Choice> {
+    let clear = evidence.gain > CLEAR * evidence.scatter && apart_v > CLEAR * WORTHWHILE_V;
+    clear.then(|| judge(feature, evidence, apart_v, None))
 }
 
-impl Account {
-    fn of(fitter: &Fitter, fitted: &Fitted) -> Self {
-        let (misfit, x) = (fitter.misfit(&fitted.model, &fitted.noise), &fitted.solution.x);
-        let complexity = Curvature::of(&misfit, x).map_or(f64::NAN, |found| found.complexity());
-        let errors_v = misfit.errors_v(x).concat();
-        let episodes = misfit.episodes.iter().zip(misfit.noise);
-        let rows =
-            episodes.flat_map(|(episode, noise)| episode.rows.iter().map(move |row| (row, noise)));
-        let residuals = rows
-            .zip(&errors_v)
-            .map(|((row, noise), &error_v)| {
-                (2.0 * noise.loss(row, error_v).0).sqrt().copysign(error_v)
-            })
-            .collect();
-        Self { log_evidence: -fitted.solution.cost - complexity, errors_v, residuals }
-    }
-
-    /// The weighted RMS distance between the voltages of two fits.
-    fn apart_v(&self, other: &Self, episodes: &[Episode]) -> f64 {
-        let weights = || episodes.iter().flat_map(|episode| &episode.rows).map(|row| row.weight);
-        let squares =
-            self.errors_v.iter().zip(&other.errors_v).map(|(own, other)| (own - other).powi(2));
-        (weights().zip(squares).map(|(weight, square)| weight * square).sum::<f64>()
-            / weights().sum::<f64>())
-        .sqrt()
-    }
-
-    /// Other errors of the same size would move the gain by the distance between the two predictions.
-    fn against(&self, simpler: &Self) -> Evidence {
-        let apart =
-            self.residuals.iter().zip(&simpler.residuals).map(|(own, other)| (own - other).powi(2));
-        Evidence {
-            gain: self.log_evidence - simpler.log_evidence,
-            scatter: apart.sum::<f64>().sqrt(),
-        }
-    }
-}
-
-/// How far the evidence may speak against a feature before it goes, if a typical cell has it. A surface
+/// How far beyond its scatter the evidence may speak against a feature before it goes, if a typical cell has it. A surface
 /// SOC of about the typical size always stays: a fit without it lies in another minimum altogether,
 /// which may suit the records as well, but not a faster load. One that the fit has all but removed
 /// is no longer typical.
-fn odds(feature: Feature, fitted: &Fitted, data: &Data) -> Option<f64> {
+fn odds(feature: Feature, fitted: &Fitted) -> Option<f64> {
     let (model, x) = (&fitted.model, &fitted.solution.x);
     let share_of_typical = |effect: &Effect| {
         let nodes = effect.size.maps[0].indices();
@@ -113,12 +83,11 @@ fn odds(feature: Feature, fitted: &Fitted, data: &Data) -> Option<f64> {
     };
     match feature {
         Feature::SurfaceSoc => match model.surface_soc.as_ref().map(share_of_typical)? {
-            0.35.. => Some(f64::INFINITY),
-            0.1.. => Some(TYPICAL_ODDS),
+            share if share >= TUNING.surface_soc_stays => Some(f64::INFINITY),
+            share if share >= TUNING.surface_soc_untypical => Some(TUNING.typical_odds),
             _ => None,
         },
-        Feature::Saturation => Some(TYPICAL_ODDS),
-        Feature::CoreHeating if !data.has_sensor() => Some(TYPICAL_ODDS),
+        Feature::CoreHeating => Some(TUNING.typical_odds),
         _ => None,
     }
 }
@@ -133,7 +102,7 @@ fn judge(feature: Feature, evidence: Evidence, apart_v: f64, odds: Option<f64>) 
             (false, format!("It moves the voltage by only {:.1} mV RMS.", 1e3 * apart_v))
         }
         () if gain > scatter => (true, format!("The records speak for it, with {found}.")),
-        () if odds.is_some_and(|odds| gain > -odds) => {
+        () if odds.is_some_and(|odds| gain > -odds - scatter) => {
             (true, format!("It stays because a typical cell has it. The records give it {found}."))
         }
         () if gain > -scatter && odds.is_none() => {
@@ -158,6 +127,10 @@ fn settled(feature: Feature, fitter: &Fitter) -> Option<Choice> {
             (false, "The settings ask for plain tables.".into())
         }
         (None, Some(lack)) => (false, format!("It needs {lack}.")),
+        (None, None) if feature == Feature::Saturation => (
+            true,
+            "A typical cell has it, and the fit finds the current at which it sets in.".into(),
+        ),
         (None, None) => return None,
     };
     Some(Choice { feature, kept, held_out_error_v: None, evidence: None, reason })

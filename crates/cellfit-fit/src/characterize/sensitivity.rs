@@ -4,6 +4,8 @@
 //! yet decayed, move the voltage. Each gets a slot while it does. JᵀJ is gathered over the slots
 //! in small dense blocks, so the cost grows with the rows and hardly with the parameters.
 
+use std::ops::Range;
+
 use super::field::{Field, Point};
 use crate::solver::Block;
 
@@ -18,6 +20,11 @@ const QUANTITIES: usize = 16;
 const LANES: usize = 16;
 type Lanes = [f32; LANES];
 const NO_SLOT: u32 = u32::MAX;
+
+/// Every quantity's derivatives by the parameters in [`LANES`] slots.
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+struct Group([Lanes; QUANTITIES]);
 
 #[inline(always)]
 fn single(factor: f64) -> f32 {
@@ -36,8 +43,7 @@ fn add_multiple(sums: &mut Lanes, factor: f32, values: &Lanes) {
 pub(super) struct Sensitivities {
     slot_of: Vec<u32>,
     parameters: Vec<usize>,
-    /// For each group of [`LANES`] slots, every quantity's derivatives.
-    groups: Vec<[Lanes; QUANTITIES]>,
+    groups: Vec<Group>,
     /// The block's Jacobian rows end to end, and for each its length and residual.
     entries: Vec<Lanes>,
     lengths: Vec<usize>,
@@ -67,7 +73,7 @@ impl Sensitivities {
         sources: [(usize, f64); N],
     ) {
         let keep = single(keep);
-        for group in &mut self.groups {
+        for Group(group) in &mut self.groups {
             let mut sums = [FLUSH; LANES];
             add_multiple(&mut sums, keep, &group[target]);
             for (source, factor) in sources {
@@ -80,10 +86,20 @@ impl Sensitivities {
         }
     }
 
+    /// d`target` = d`first` + Σ d`others`.
+    #[inline(always)]
+    pub fn sum(&mut self, target: usize, first: usize, others: Range<usize>) {
+        for Group(group) in &mut self.groups {
+            let mut sums = group[first];
+            group[others.clone()].iter().for_each(|other| add_multiple(&mut sums, 1.0, other));
+            group[target] = sums;
+        }
+    }
+
     /// Makes d`target` a copy of d`source`.
     #[inline(always)]
     pub fn copy(&mut self, target: usize, source: usize) {
-        for group in &mut self.groups {
+        for Group(group) in &mut self.groups {
             group[target] = group[source];
         }
     }
@@ -102,7 +118,7 @@ impl Sensitivities {
                     NO_SLOT => self.open(parameter),
                     slot => slot as usize,
                 };
-                self.groups[slot / LANES][target % QUANTITIES][slot % LANES] +=
+                self.groups[slot / LANES].0[target % QUANTITIES][slot % LANES] +=
                     (factor * share) as f32;
             },
         );
@@ -113,14 +129,14 @@ impl Sensitivities {
         let slot = self.parameters.len();
         self.slot_of[parameter] = slot as u32;
         self.parameters.push(parameter);
-        self.groups.resize(slot / LANES + 1, [[0.0; LANES]; QUANTITIES]);
+        self.groups.resize(slot / LANES + 1, Group([[0.0; LANES]; QUANTITIES]));
         slot
     }
 
     /// Records `scale`·d`quantity` as the Jacobian row of `scale`·`residual`.
     pub fn record(&mut self, quantity: usize, residual: f64, scale: f64) {
         self.entries.extend(
-            self.groups.iter().map(|group| group[quantity].map(|value| scale as f32 * value)),
+            self.groups.iter().map(|group| group.0[quantity].map(|value| scale as f32 * value)),
         );
         self.lengths.push(self.groups.len());
         self.residuals.push(scale * residual);
@@ -128,6 +144,14 @@ impl Sensitivities {
             self.close_block();
             self.clear_out();
         }
+    }
+
+    /// Each parameter with the derivative of `factor`·`quantity`, where that is worth having.
+    pub fn terms(&self, quantity: usize, factor: f64) -> Vec<(usize, f64)> {
+        let slopes = self.groups.iter().flat_map(|group| group.0[quantity]);
+        let terms =
+            self.parameters.iter().zip(slopes).filter(|(_, it)| it.abs() > 0.01 * NEGLIGIBLE);
+        terms.map(|(&parameter, slope)| (parameter, factor * f64::from(slope))).collect()
     }
 
     pub fn finish(mut self) -> Vec<Block> {
@@ -161,6 +185,7 @@ impl Sensitivities {
     fn clear_out(&mut self) {
         let lives = |slot: &usize| {
             self.groups[slot / LANES]
+                .0
                 .iter()
                 .any(|quantity| quantity[slot % LANES].abs() > NEGLIGIBLE)
         };
@@ -173,7 +198,7 @@ impl Sensitivities {
         parameters.iter().for_each(|&parameter| self.slot_of[parameter] = NO_SLOT);
         for old in alive {
             let new = self.open(parameters[old]);
-            for (to, from) in self.groups[new / LANES].iter_mut().zip(&groups[old / LANES]) {
+            for (to, from) in self.groups[new / LANES].0.iter_mut().zip(&groups[old / LANES].0) {
                 to[new % LANES] = from[old % LANES];
             }
         }

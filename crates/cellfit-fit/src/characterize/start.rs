@@ -196,7 +196,7 @@ fn test_temperatures(episodes: &[Episode]) -> Vec<f64> {
             .filter(|set_c| (set_c - opening_c).abs() < SAME_TEST_K)
             .unwrap_or(opening_c)
     };
-    let tests = episodes.iter().filter(|e| !e.is_slow() && !e.is_conditioning());
+    let tests = episodes.iter().filter(|e| e.is_under_load());
     let mut opening: Vec<f64> = tests.map(opening).collect();
     opening.sort_by(f64::total_cmp);
     let mut nodes: Vec<f64> = Vec::new();
@@ -214,10 +214,13 @@ fn test_temperatures(episodes: &[Episode]) -> Vec<f64> {
 }
 
 /// The typical ΔV/ΔI of the current's jumps, each brought to 25 °C and a second as in a typical cell.
+/// The jump that ends a discharge does not count: an empty cell has several times its usual resistance.
 fn resistance_ohm(episodes: &[Episode], cell: &CellInfo) -> f64 {
+    let knee_v = cell.voltage_min_v + 0.15 * (cell.voltage_max_v - cell.voltage_min_v);
     let of_episode = |episode: &Episode| {
         let jumps = episode.rows.windows(2).filter(|pair| pair[1].jump && pair[1].weight > 0.0);
-        median(jumps.filter(|pair| pair[0].weight > 0.0).filter_map(|pair| {
+        let jumps = jumps.filter(|pair| pair[0].weight > 0.0 && pair[0].voltage_v > knee_v);
+        median(jumps.filter_map(|pair| {
             let jump_a = pair[1].current_a - pair[0].current_a;
             let r_ohm = (pair[1].voltage_v - pair[0].voltage_v) / jump_a;
             (jump_a.abs() > 0.05 * episode.span_ah().max(0.5 * cell.nominal_capacity_ah)

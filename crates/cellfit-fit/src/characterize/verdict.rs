@@ -108,7 +108,7 @@ impl Review<'_> {
 
     /// Slow tests do not count: their capacity is their own, so the tables may miss their steep ends.
     fn misses(&self) -> Option<Finding> {
-        let tests = || self.scored().filter(|(e, _)| !e.is_slow() && !e.is_conditioning());
+        let tests = || self.scored().filter(|(e, _)| e.is_under_load());
         let missed = || tests().filter(|(_, score)| score.test_error_v > MISSED * self.window_v());
         let (worst, score) =
             missed().max_by(|a, b| a.1.test_error_v.total_cmp(&b.1.test_error_v))?;

@@ -15,10 +15,6 @@ use super::{Kind, Span};
 const WHOLE_ROWS: f64 = 1500.0;
 /// The opening row stands for the whole rest before it.
 const OPENING_ROWS: f64 = 5.0;
-/// The share of a changing load's worth that goes by charge moved.
-const SUSTAINED: f64 = 0.7;
-/// The C-rate above which a pulse counts for less.
-const USUAL_RATE: f64 = 4.0;
 /// The differences at which two tests cease to be repeats: in temperature, in the logarithm of the
 /// current, in charge moved as a share of the capacity, and in first voltage as a logarithm.
 const OTHER_K: f64 = 4.0;
@@ -40,7 +36,7 @@ pub(super) fn weigh(episodes: &mut [Episode], size_ah: f64) -> Vec<Vec<usize>> {
         // from being drowned by the many of short ones.
         let (worth, by_charge) = match episode.kind {
             Kind::Pulse => (1.0, TUNING.pulse_by_charge),
-            Kind::Dynamic => (TUNING.dynamic_worth, SUSTAINED),
+            Kind::Dynamic => (TUNING.dynamic_worth, TUNING.dynamic_by_charge),
             Kind::Discharge => (TUNING.discharge_worth, 0.0),
             Kind::Ocv => (TUNING.slow_worth, 0.0),
         };
@@ -51,7 +47,12 @@ pub(super) fn weigh(episodes: &mut [Episode], size_ah: f64) -> Vec<Vec<usize>> {
         episode.rows[0].weight *= OPENING_ROWS;
         let (around, own) = episode.rows.iter_mut().partition(|row| row.conditioning);
         share_out(own, worth / copies(&tests, k), by_charge, size_ah);
-        share_out(around, TUNING.conditioning_worth / copies(&recharges, k), SUSTAINED, size_ah);
+        share_out(
+            around,
+            TUNING.conditioning_worth / copies(&recharges, k),
+            TUNING.dynamic_by_charge,
+            size_ah,
+        );
     }
     let mut repeats: Vec<Vec<usize>> = Vec::new();
     for (k, test) in tests.iter().enumerate().filter(|(k, _)| !episodes[*k].is_slow()) {
@@ -84,8 +85,8 @@ fn share_out(rows: Vec<&mut Row>, worth: f64, by_charge: f64, size_ah: f64) {
 /// tester's filters as much as the cell; the far end of a rest shows drift; and at high rates the
 /// circuit's own error outgrows the noise.
 fn relevance(row: &Row, size_ah: f64) -> f64 {
-    let settled = (row.since_s / (row.since_s + 0.3)).max(0.003);
-    let rate = row.current_a / (USUAL_RATE * size_ah);
+    let settled = (row.since_s / (row.since_s + TUNING.settling_s)).max(0.003);
+    let rate = row.current_a / (TUNING.usual_rate * size_ah);
     settled / (1.0 + row.since_s / 1000.0) / (1.0 + rate * rate)
 }
 

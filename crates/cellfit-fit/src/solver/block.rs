@@ -77,3 +77,32 @@ impl Normal {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use nalgebra::{DMatrix, DVector};
+
+    use super::*;
+
+    #[test]
+    fn blocks_add_up_to_the_products_of_the_whole_jacobian() {
+        const SIZE: usize = 41;
+        let residuals = DVector::from_fn(60, |row, _| (row as f64).cos());
+        let (mut jacobian, mut normal) = (DMatrix::zeros(60, SIZE), Normal::zeros(SIZE));
+        for first in (0..60).step_by(5) {
+            let mut block = Block::new((0..first / 2).map(|k| (first + 7 * k) % SIZE).collect());
+            let mut rows = Vec::new();
+            for row in first..first + 5 {
+                for &k in block.parameters() {
+                    jacobian[(row, k)] = ((row * k) as f64).sin();
+                    rows.push(jacobian[(row, k)]);
+                }
+            }
+            block.add_rows(&rows, &residuals.as_slice()[first..first + 5]);
+            block.add_to(&mut normal);
+        }
+        normal.symmetrize();
+        assert!((normal.hessian - jacobian.tr_mul(&jacobian)).amax() < 1e-12);
+        assert!((normal.gradient - jacobian.tr_mul(&residuals)).amax() < 1e-12);
+    }
+}

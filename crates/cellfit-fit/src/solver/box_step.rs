@@ -31,15 +31,25 @@ pub(super) fn box_step(
         if settled && next.iter().all(|k| free.binary_search(k).is_ok()) {
             break;
         }
-        free = next;
-        let mut matrix = DMatrix::zeros(free.len(), free.len());
-        for (b, &j) in free.iter().enumerate() {
-            let (source, mut target) = (hessian.column(j), matrix.column_mut(b));
-            (b..free.len()).for_each(|a| target[a] = source[free[a]]);
-            target[b] += damping[j];
+        let before = std::mem::replace(&mut free, next);
+        // A bound that is released may hold after all. It is dropped alone, or the others that were
+        // released with it would never get to move.
+        let direction = loop {
+            let direction = on_face(hessian, damping, &slope, &free)?;
+            let blocked = |(&k, &change): (&usize, &f64)| match change > 0.0 {
+                true => step[k] >= room[k][1],
+                false => step[k] <= room[k][0],
+            };
+            let open = free.iter().zip(&direction).filter(|&it| !blocked(it));
+            let open: Vec<usize> = open.map(|(&k, _)| k).collect();
+            if open.len() == free.len() {
+                break direction;
+            }
+            free = open;
+        };
+        if settled && free == before {
+            break;
         }
-        let mut direction: Vec<f64> = free.iter().map(|&k| -slope[k]).collect();
-        Cholesky::new(matrix)?.solve(&mut direction);
 
         let along = |share: f64| {
             let mut moved = step.clone();
@@ -66,4 +76,22 @@ pub(super) fn box_step(
         slope = slope_at(&step);
     }
     Some(step)
+}
+
+/// The Newton step of the `free` parameters.
+fn on_face(
+    hessian: &DMatrix<f64>,
+    damping: &DVector<f64>,
+    slope: &DVector<f64>,
+    free: &[usize],
+) -> Option<Vec<f64>> {
+    let mut matrix = DMatrix::zeros(free.len(), free.len());
+    for (b, &j) in free.iter().enumerate() {
+        let (source, mut target) = (hessian.column(j), matrix.column_mut(b));
+        (b..free.len()).for_each(|a| target[a] = source[free[a]]);
+        target[b] += damping[j];
+    }
+    let mut direction: Vec<f64> = free.iter().map(|&k| -slope[k]).collect();
+    Cholesky::new(matrix)?.solve(&mut direction);
+    Some(direction)
 }

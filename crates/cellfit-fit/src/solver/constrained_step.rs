@@ -43,18 +43,19 @@ pub fn nearest_feasible(
     bounds: &[[f64; 2]],
     constraints: &[Constraint],
 ) -> Option<Vec<f64>> {
-    let step = constrained_step(normal, &DVector::zeros(x.len()), x, bounds, constraints)?;
+    let constraints: Vec<&Constraint> = constraints.iter().collect();
+    let step = constrained_step(normal, &DVector::zeros(x.len()), x, bounds, &constraints)?;
     Some((0..x.len()).map(|k| (x[k] + step[k]).clamp(bounds[k][0], bounds[k][1])).collect())
 }
 
 /// The step from `x` that minimises gᵀs + ½·sᵀ(H + diag(damping))·s within the bounds and
-/// constraints. `None` means that the damped matrix is singular.
+/// constraints. `None` means that the damped matrix is singular, or that no such step was found.
 pub(super) fn constrained_step(
     normal: &Normal,
     damping: &DVector<f64>,
     x: &[f64],
     bounds: &[[f64; 2]],
-    constraints: &[Constraint],
+    constraints: &[&Constraint],
 ) -> Option<DVector<f64>> {
     let size = x.len();
     let is_free = |k: usize| bounds[k][0] < bounds[k][1];
@@ -76,15 +77,16 @@ pub(super) fn constrained_step(
             .map(|(sign, least)| Constraint { terms: vec![(k, sign)], least })
     };
     let sides: Vec<Constraint> = (0..size).filter(|&k| is_free(k)).flat_map(sides).collect();
-    let mut waiting: Vec<&Constraint> = constraints.iter().chain(&sides).collect();
+    let mut waiting: Vec<&Constraint> = constraints.iter().copied().chain(&sides).collect();
     let mut dual = Dual::default();
     let mut step = unconstrained.clone();
-    for round in 0.. {
+    for _ in 0..ROUNDS {
         factor.unwhiten(step.as_mut_slice());
         let broken = |c: &mut &Constraint| c.margin(|k| x[k] + step[k]) < -SLACK;
         let broken: Vec<&Constraint> = waiting.extract_if(.., broken).collect();
-        if broken.is_empty() || round == ROUNDS {
-            break;
+        if broken.is_empty() {
+            let kept = |c: &&Constraint| c.margin(|k| x[k] + step[k]) >= -100.0 * SLACK;
+            return constraints.iter().all(kept).then_some(step);
         }
         for constraint in broken {
             let mut direction = DVector::zeros(size);
@@ -96,7 +98,7 @@ pub(super) fn constrained_step(
         }
         step = &unconstrained + dual.push(size)?;
     }
-    Some(step)
+    None
 }
 
 /// The constraints that have been broken, whitened and scaled to length one.

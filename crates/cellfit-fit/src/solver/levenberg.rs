@@ -9,7 +9,7 @@ use nalgebra::DVector;
 
 use super::box_step::box_step;
 use super::constrained_step::constrained_step;
-use super::{Options, Problem, Stop};
+use super::{Constraint, Options, Problem, Stop};
 
 type State = IterState<DVector<f64>, (), (), (), (), f64>;
 
@@ -35,7 +35,8 @@ impl<'a> Levenberg<'a> {
 
     /// Takes one step that lowers the cost, or finds that there is none.
     fn descend(&mut self, problem: &impl Problem, x: DVector<f64>) -> (DVector<f64>, f64) {
-        let normal = problem.linearize(x.as_slice());
+        let (normal, walls) = problem.linearize_with_walls(x.as_slice());
+        let constraints: Vec<&Constraint> = problem.constraints().iter().chain(&walls).collect();
         let diagonal = normal.hessian.diagonal();
         if !(normal.cost + normal.gradient.sum() + diagonal.sum()).is_finite() {
             self.stop = Some(Stop::NotFinite);
@@ -52,7 +53,7 @@ impl<'a> Levenberg<'a> {
         let mut first_promise = None;
         for _ in 0..TRIES {
             let damping = &self.scale * self.damping;
-            let step = match problem.constraints() {
+            let step = match &constraints[..] {
                 [] => box_step(&normal, &damping, &room, self.options.bound_passes),
                 others => constrained_step(&normal, &damping, x.as_slice(), self.bounds, others),
             };

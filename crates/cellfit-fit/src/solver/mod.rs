@@ -57,6 +57,12 @@ pub trait Problem {
         None
     }
 
+    /// As [`linearize`](Self::linearize), with constraints that hold for the next step alone: the
+    /// tangents of walls in the cost, which its derivatives at `x` do not show. `x` must meet them.
+    fn linearize_with_walls(&self, x: &[f64]) -> (Normal, Vec<Constraint>) {
+        (self.linearize(x), Vec::new())
+    }
+
     /// Linear constraints besides the bounds. The start must meet them: see [`nearest_feasible`].
     fn constraints(&self) -> &[Constraint] {
         &[]

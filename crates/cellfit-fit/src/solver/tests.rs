@@ -156,6 +156,23 @@ fn a_linear_problem_meets_the_optimality_conditions_in_a_box() {
 }
 
 #[test]
+fn a_step_from_many_bounds_at_once_meets_the_optimality_conditions() {
+    // Strongly coupled parameters, of which many are released together and some must go back.
+    for seed in (0..40).map(f64::from) {
+        let wave = |i: usize, j: usize| (seed + 0.3 * (i * j) as f64 + 0.05 * (j * j) as f64).sin();
+        let root = DMatrix::from_fn(12, 30, wave);
+        let gradient = root.tr_mul(&DVector::from_fn(12, |i, _| (seed * i as f64).cos()));
+        let normal = Normal { cost: 0.0, gradient, hessian: root.tr_mul(&root) };
+        let (damping, room) = (DVector::repeat(30, 1e-6), [[0.0, f64::INFINITY]; 30]);
+        let step = box_step::box_step(&normal, &damping, &room, 400).unwrap();
+        let slope = &normal.gradient + &normal.hessian * &step + 1e-6 * &step;
+        for (step, slope) in step.iter().zip(&slope) {
+            assert!(step.min(*slope).abs() < 1e-6, "{seed}: {step} with a slope of {slope}");
+        }
+    }
+}
+
+#[test]
 fn equal_bounds_fix_a_parameter() {
     let found = solve(rosenbrock, &[0.0, 0.0], &[[0.5, 0.5], FREE]);
     assert_eq!(found.x[0], 0.5);

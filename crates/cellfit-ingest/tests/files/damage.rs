@@ -7,7 +7,7 @@ use std::panic::catch_unwind;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use crate::{binary, fixtures, instruments, options, saving};
+use crate::{encoded, fixtures, instruments, options, saving};
 
 const PIECES: [&[u8]; 18] = [
     b"\xff\xff\xff\xff",
@@ -60,7 +60,7 @@ fn mutate(bytes: &mut Vec<u8>, random: &mut ChaCha8Rng) {
 /// Parquet's decoder is not ours, and aborts if it is handed an impossible count.
 #[test]
 fn no_single_byte_of_a_parquet_file_is_trusted() {
-    let (_, whole, _) = binary::files().into_iter().find(|file| file.0 == "Parquet").unwrap();
+    let (_, whole, _) = encoded::files().into_iter().find(|file| file.0 == "Parquet").unwrap();
     let refused = (0..whole.len()).flat_map(|at| [(at, 0x01), (at, 0xff)]).filter(|&(at, flip)| {
         let mut bytes = whole.clone();
         bytes[at] ^= flip;
@@ -75,11 +75,11 @@ fn damaged_files_are_read_or_refused() {
     let mut random = ChaCha8Rng::seed_from_u64(seed);
     let texts = [instruments::cyclers(), instruments::potentiostats()].concat();
     let mut files: Vec<Vec<u8>> = texts.into_iter().map(|(_, text)| text.into_bytes()).collect();
-    files.extend(binary::files().into_iter().map(|(_, bytes, _)| bytes));
+    files.extend(encoded::files().into_iter().map(|(_, bytes, _)| bytes));
     files.extend(saving::ways().into_iter().map(|(_, bytes)| bytes));
     // An archive's checksums would stop most damage before it reached a parser.
-    let mut archives = [5, 11, 14, 16].map(binary::ndax).to_vec();
-    archives.push(binary::arbin_workbook());
+    let mut archives = [5, 11, 14, 16].map(encoded::ndax).to_vec();
+    archives.push(encoded::arbin_workbook());
 
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("damaged");

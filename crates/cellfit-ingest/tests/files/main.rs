@@ -2,6 +2,7 @@
 
 mod binary;
 mod damage;
+mod encoded;
 mod faults;
 mod fixtures;
 mod instruments;

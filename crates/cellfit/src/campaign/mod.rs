@@ -11,6 +11,7 @@ use cellfit_fit::Progress;
 use cellfit_fit::characterize::{self, Sweep};
 use cellfit_lab::{Series, Spectrum};
 use cellfit_tables::CellInfo;
+use rayon::prelude::*;
 
 use crate::Result;
 use crate::error::bail;
@@ -62,23 +63,22 @@ impl<'a> Campaign<'a> {
         const FEWEST_ROWS: usize = 10;
         let fitted = self.records.iter().chain(&self.thermal);
         let fitted: Vec<_> = fitted.map(|record| (record, record.data.fingerprint())).collect();
-        for scored in &self.unseen {
+        let overlap = self.unseen.par_iter().find_map_first(|scored| {
             let own = scored.data.fingerprint();
             let twin = fitted.iter().find(|(other, fingerprint)| {
                 *fingerprint == own || shared_rows(&scored.data, &other.data) >= FEWEST_ROWS
             });
-            if let Some((other, _)) = twin {
-                bail!(
-                    "{}: {} is for validation, but its rows are also fitted, as {} ({}); list it \
-                     under one of them, or give each its own `start_s` and `end_s`",
-                    scored.test.place,
-                    scored.name,
-                    other.name,
-                    other.test.place
-                );
-            }
-        }
-        Ok(())
+            Some((scored, twin?.0))
+        });
+        let Some((scored, other)) = overlap else { return Ok(()) };
+        bail!(
+            "{}: {} is for validation, but its rows are also fitted, as {} ({}); list it under one \
+             of them, or give each its own `start_s` and `end_s`",
+            scored.test.place,
+            scored.name,
+            other.name,
+            other.test.place
+        )
     }
 
     /// Moves out what the main fit may see.

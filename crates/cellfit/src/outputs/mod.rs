@@ -60,16 +60,23 @@ impl Outputs {
 
     /// Stages a result's frames as CSV files, its summary and its report.
     pub fn write_folder(&mut self, folder: &Path, outcome: &dyn Outcome) -> Result<()> {
-        for frame in outcome.frames() {
-            self.write_frame(&folder.join(format!("{}.csv", frame.name())), &frame)?;
-        }
+        self.write_frames(folder, outcome)?;
         self.write_summary_and_report(folder, outcome)
     }
 
-    pub fn write_summary_and_report(&mut self, folder: &Path, outcome: &dyn Outcome) -> Result<()> {
-        if let Some(summary) = outcome.summary() {
-            self.write_json(folder.join(SUMMARY), &summary)?;
+    pub fn write_frames(&mut self, folder: &Path, outcome: &dyn Outcome) -> Result<()> {
+        for frame in outcome.frames() {
+            self.write_frame(&folder.join(format!("{}.csv", frame.name())), &frame)?;
         }
+        Ok(())
+    }
+
+    pub fn write_summary(&mut self, folder: &Path, outcome: &dyn Outcome) -> Result<()> {
+        outcome.summary().map_or(Ok(()), |summary| self.write_json(folder.join(SUMMARY), &summary))
+    }
+
+    pub fn write_summary_and_report(&mut self, folder: &Path, outcome: &dyn Outcome) -> Result<()> {
+        self.write_summary(folder, outcome)?;
         outcome.report().map_or(Ok(()), |report| self.write(folder.join(REPORT), report))
     }
 

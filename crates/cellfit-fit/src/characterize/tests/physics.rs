@@ -4,7 +4,7 @@ use cellfit_sim::{Cell, Model as _};
 use cellfit_tables::{Axes, Table, Tables};
 
 use super::lab::*;
-use crate::characterize::{Record, Settings};
+use crate::characterize::{Kind, Record, Settings};
 
 /// The voltages under a steady load at 25 °C.
 fn steady(tables: &Tables, rate: f64, soc: f64, hours: f64) -> Vec<f64> {
@@ -60,6 +60,20 @@ fn one_discharge_gives_an_ocv_near_the_true_one() {
         let error_v = tables.ocv_v.at(soc, 25.0, 0.0) - truth.ocv_v.at(soc, 25.0, 0.0);
         assert!(error_v.abs() < 0.03, "{error_v} at {soc}");
     }
+}
+
+#[test]
+fn the_jump_that_ends_a_discharge_is_not_taken_for_the_cells_resistance() {
+    let mut truth = truth();
+    let axes = Axes { soc: vec![0.0, 0.05, 0.15], ..Axes::default() };
+    truth.surface.r_ohm = Table::new(axes, vec![0.1, 0.04, 0.006]).unwrap();
+    let mut tester = Tester::new(&truth, 1.0, 25.0);
+    tester.until_limit(-1.0).hold(0.0, 300.0);
+    // The log opens under load, so that is its only jump.
+    tester.rows.retain(|row| row[0] > 10.5);
+    let tables = assert_physical([tester.record(Kind::Discharge)]);
+    let error_v = tables.ocv_v.at(0.5, 25.0, 0.0) - truth.ocv_v.at(0.5, 25.0, 0.0);
+    assert!(error_v.abs() < 0.07, "{error_v}");
 }
 
 #[test]

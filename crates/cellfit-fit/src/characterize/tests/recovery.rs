@@ -102,7 +102,7 @@ fn nodes_that_no_load_reached_are_marked_and_less_certain() {
 }
 
 #[test]
-fn intervals_cover_at_least_90_percent_over_many_campaigns() {
+fn intervals_cover_90_to_99_percent_over_many_campaigns() {
     let mut random = ChaCha8Rng::seed_from_u64(12);
     let settings = Settings { diffusion_branches: Some(1), ..Settings::default() };
     let (mut nodes, mut covered) = (0, 0);
@@ -134,5 +134,6 @@ fn intervals_cover_at_least_90_percent_over_many_campaigns() {
         }
     }
     let share = f64::from(covered) / f64::from(nodes);
-    assert!(nodes > 2000 && share >= 0.9, "{share} of {nodes}");
+    println!("{share} of {nodes}");
+    assert!(nodes > 2000 && (0.9..=0.99).contains(&share), "{share} of {nodes}");
 }

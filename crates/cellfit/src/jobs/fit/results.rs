@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use super::FitResult;
 use super::summary::Summary;
-use crate::outputs::Outputs;
+use crate::outputs::{Outputs, REPORT};
 use crate::{Frame, Outcome, Result, TableFile, exporting, sheets};
 
 pub const TABLES: &str = "tables.json";
@@ -32,17 +32,28 @@ impl Outcome for FitResult {
 
     fn write(&self, folder: &Path) -> Result<Vec<String>> {
         let mut outputs = Outputs::sparing("fit", &self.inputs);
-        retire_earlier(&mut outputs, folder);
+        let (staged, report) = rayon::join(|| self.stage(&mut outputs, folder), || self.report());
+        staged?;
+        report.map_or(Ok(()), |report| outputs.write(folder.join(REPORT), report))?;
+        outputs.commit()
+    }
+}
+
+impl FitResult {
+    /// Stages everything but the report.
+    fn stage(&self, outputs: &mut Outputs, folder: &Path) -> Result<()> {
+        retire_earlier(outputs, folder);
         outputs.write(folder.join(TABLES), self.tables.to_json()?)?;
         if let Some(plain) = &self.plain {
             outputs.write(folder.join(PLAIN), plain.to_json()?)?;
         }
-        sheets::write_csv(&mut outputs, &folder.join(SHEETS), &self.tables)?;
-        outputs.write_folder(folder, self)?;
+        sheets::write_csv(outputs, &folder.join(SHEETS), &self.tables)?;
+        outputs.write_frames(folder, self)?;
+        outputs.write_summary(folder, self)?;
         for done in &self.exports {
-            exporting::stage(&mut outputs, &folder.join(&done.folder), &done.export, done.target)?;
+            exporting::stage(outputs, &folder.join(&done.folder), &done.export, done.target)?;
         }
-        outputs.commit()
+        Ok(())
     }
 }
 

@@ -90,7 +90,7 @@ pub(super) fn all(
     loads
 }
 
-/// Weighs each load by the inverse of its RMS error, and a row far beyond that by less. Cold loads
+/// Weighs each load by the inverse root of its RMS error, and a row far beyond that by less. Cold loads
 /// and the collapse at cut-off, which no simple circuit follows well, would otherwise take the
 /// accuracy from all the rest.
 pub(super) fn balance(tables: &Tables, at_core: bool, loads: &mut [Load]) {
@@ -106,7 +106,7 @@ pub(super) fn balance(tables: &Tables, at_core: bool, loads: &mut [Load]) {
         let squares: f64 = scored().map(|(row, error_v)| row.share * error_v * error_v).sum();
         let rms_v = (squares / scored().map(|(row, _)| row.share).sum::<f64>()).sqrt().max(LEAST_V);
         for (row, error_v) in load.iter_mut().zip(errors) {
-            row.weight = row.share / rms_v / (error_v / (FAR * rms_v)).max(1.0);
+            row.weight = row.share / rms_v.sqrt() / (error_v / (FAR * rms_v)).max(1.0);
         }
     });
     scale_weights(loads, 1.0);
@@ -181,7 +181,7 @@ fn invent(tables: &Tables, tested: &Tested, k: usize, count: usize) -> Load {
         bench.charge(between(0.2 * one_c, one_c).min(tested.charge_a));
         bench.hold(1800.0, 0.0, 1.0);
     } else {
-        bench.drive(between(0.2 * one_c.min(top_a), top_a));
+        bench.drive(between(0.3 * one_c.min(top_a), top_a));
         bench.hold(300.0, 0.0, SCORED);
     }
     bench.rows

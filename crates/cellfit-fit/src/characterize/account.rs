@@ -49,14 +49,15 @@ impl Account {
         Some((evidence, evidence.scatter / precision.sqrt()))
     }
 
+    /// The weighted RMS error.
+    pub fn error_v(&self, episodes: &[Episode]) -> f64 {
+        weighted_rms(self.errors_v.iter().copied(), episodes)
+    }
+
     /// The weighted RMS distance between the voltages of two fits.
     pub fn apart_v(&self, other: &Self, episodes: &[Episode]) -> f64 {
-        let weights = || episodes.iter().flat_map(|episode| &episode.rows).map(|row| row.weight);
-        let squares =
-            self.errors_v.iter().zip(&other.errors_v).map(|(own, other)| (own - other).powi(2));
-        (weights().zip(squares).map(|(weight, square)| weight * square).sum::<f64>()
-            / weights().sum::<f64>())
-        .sqrt()
+        let pairs = self.errors_v.iter().zip(&other.errors_v);
+        weighted_rms(pairs.map(|(own, other)| own - other), episodes)
     }
 
     /// Other errors of the same size would move the gain by the distance between the two predictions.
@@ -70,6 +71,13 @@ impl Account {
     }
 }
 
+/// Of a value for each row of the episodes.
+fn weighted_rms(values: impl Iterator<Item = f64>, episodes: &[Episode]) -> f64 {
+    let weights = || episodes.iter().flat_map(|episode| &episode.rows).map(|row| row.weight);
+    let squares = weights().zip(values).map(|(weight, value)| weight * value * value);
+    (squares.sum::<f64>() / weights().sum::<f64>()).sqrt()
+}
+
 /// The changes of parameters that take a feature out, to first order. The voltage is proportional to
 /// the size of an effect, which so goes if its logarithm falls by 1.
 fn removal(feature: Feature, fitted: &Fitted, fitter: &Fitter) -> Option<Vec<(usize, f64)>> {
@@ -78,6 +86,8 @@ fn removal(feature: Feature, fitted: &Fitted, fitter: &Fitter) -> Option<Vec<(us
         Some(effect.as_ref()?.size.maps[0].indices().map(|k| (k, -1.0)).collect())
     };
     match feature {
+        // Unless a slow test pins the OCV, a surface SOC trades with it in another minimum.
+        Feature::SurfaceSoc if !fitter.design.data.episodes.iter().any(Episode::is_slow) => None,
         Feature::SurfaceSoc => shrunk(&model.surface_soc),
         Feature::CoreHeating => shrunk(&model.core),
         Feature::Hysteresis => shrunk(&model.hysteresis),

@@ -13,7 +13,7 @@ use super::decimate::Row;
 use super::episode::Episode;
 use super::model::Model;
 use super::physics::SteadyLoad;
-use super::replay::{CHANGE, Replay, VOLTAGE};
+use super::replay::{FURTHEST, GAINED, Replay, VOLTAGE};
 use super::tuning::TUNING;
 use crate::solver::{Block, Constraint, Normal, Problem};
 
@@ -87,32 +87,32 @@ impl Misfit<'_> {
     fn steady_load(&self, load: &SteadyLoad, x: &[f64], derivatives: bool) -> Share {
         let initial = load.initial(self.model);
         let mut replay = Replay::new(self.model, &initial, x, derivatives);
-        let (mut before_v, mut cost, mut walls) = (f64::NAN, 0.0, Vec::new());
+        let (mut furthest_v, mut cost, mut walls) = (f64::NAN, 0.0, Vec::new());
         for row in &load.rows {
             let voltage_v = replay.step(row);
-            let change_v = voltage_v - before_v;
+            let gained_v = load.sign * (voltage_v - furthest_v);
             // It fades out at the limit, so that the cost has no step there.
             let within = (load.sign * (load.limit_v - voltage_v) / 0.05 + 1.0).clamp(0.0, 1.0);
-            let turned = load.sign * change_v < 0.0 && within > 0.0;
-            let scale = within / TUNING.turn_v;
+            let (turned, scale) = (gained_v < 0.0, within / TUNING.turn_v);
             if turned {
-                cost += 0.5 * (scale * change_v).powi(2);
+                cost += 0.5 * (scale * gained_v).powi(2);
+            } else {
+                furthest_v = voltage_v;
             }
-            if let Some(slopes) = &mut replay.slopes {
-                slopes.combine(CHANGE, -1.0, [(VOLTAGE, 1.0)]);
-                if within > 0.0 && change_v.is_finite() {
-                    // The next step may use up the change, and may not deepen a turn.
-                    let mut wall =
-                        Constraint { terms: slopes.terms(CHANGE, load.sign), least: 0.0 };
-                    wall.least = wall.margin(|k| x[k]) - (load.sign * change_v).max(0.0) - LEEWAY_V;
-                    walls.push(wall);
-                }
+            let Some(slopes) = &mut replay.slopes else { continue };
+            if within > 0.0 && gained_v.is_finite() {
+                slopes.combine(GAINED, 0.0, [(VOLTAGE, load.sign), (FURTHEST, -load.sign)]);
+                // The next step may use up what was gained, and may not deepen a turn.
+                let mut wall = Constraint { terms: slopes.terms(GAINED), least: 0.0 };
+                wall.least = wall.margin(|k| x[k]) - gained_v.max(0.0) - LEEWAY_V;
+                walls.push(wall);
                 if turned {
-                    slopes.record(CHANGE, change_v, scale);
+                    slopes.record(GAINED, gained_v, scale);
                 }
-                slopes.copy(CHANGE, VOLTAGE);
             }
-            before_v = voltage_v;
+            if !turned {
+                slopes.copy(FURTHEST, VOLTAGE);
+            }
         }
         let blocks = replay.slopes.map(|slopes| slopes.finish()).unwrap_or_default();
         Share { cost, blocks, walls }

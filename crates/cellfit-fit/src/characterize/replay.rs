@@ -15,9 +15,10 @@ const SURFACE_SOC: usize = 2;
 /// In units of [`CORE_K`], in which its effect on the voltage is like that of the others.
 const CORE: usize = 3;
 const HYSTERESIS: usize = 4;
-/// For the caller: the voltage's change over a row.
-pub(super) const CHANGE: usize = 5;
-const MODES: usize = 6;
+/// For the caller: the furthest that the voltage has come, and how far it is beyond that.
+pub(super) const FURTHEST: usize = 5;
+pub(super) const GAINED: usize = 6;
+const MODES: usize = 7;
 const BRANCHES: usize = MODES + SPHERE.len();
 
 const CORE_K: f64 = 100.0;

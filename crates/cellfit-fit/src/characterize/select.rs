@@ -49,8 +49,9 @@ pub(super) fn select(fitter: &Fitter) -> Result<(Fitted, Vec<Choice>), Error> {
             (*with, moved) = (Account::of(fitter, &best), true);
         }
         let without = Account::of(fitter, &trial);
-        let apart_v = with.apart_v(&without, &fitter.design.data.episodes);
-        let odds = odds(feature, &best);
+        let episodes = &fitter.design.data.episodes;
+        let apart_v = with.apart_v(&without, episodes);
+        let odds = odds(feature, &best, without.error_v(episodes));
         let choice = judge(feature, with.against(&without), apart_v, odds);
         if !choice.kept {
             (best, of_best, moved) = (trial, Some(without), true);
@@ -70,11 +71,11 @@ fn beyond_doubt(feature: Feature, evidence: Evidence, apart_v: f64) -> Option<Ch
     clear.then(|| judge(feature, evidence, apart_v, None))
 }
 
-/// How far beyond its scatter the evidence may speak against a feature before it goes, if a typical cell has it. A surface
-/// SOC of about the typical size always stays: a fit without it lies in another minimum altogether,
-/// which may suit the records as well, but not a faster load. One that the fit has all but removed
-/// is no longer typical.
-fn odds(feature: Feature, fitted: &Fitted) -> Option<f64> {
+/// How far beyond its scatter the evidence may speak against a feature before it goes, if a typical
+/// cell has it. A surface SOC of about the typical size stays as long as the fit without it, whose RMS
+/// error is `simpler_v`, leaves something unexplained: that fit lies in another minimum, which may suit
+/// the records better but not a faster load. One that the fit has all but removed is no longer typical.
+fn odds(feature: Feature, fitted: &Fitted, simpler_v: f64) -> Option<f64> {
     let (model, x) = (&fitted.model, &fitted.solution.x);
     let share_of_typical = |effect: &Effect| {
         let nodes = effect.size.maps[0].indices();
@@ -82,10 +83,12 @@ fn odds(feature: Feature, fitted: &Fitted) -> Option<f64> {
             .exp()
     };
     match feature {
-        Feature::SurfaceSoc => match model.surface_soc.as_ref().map(share_of_typical)? {
-            share if share >= TUNING.surface_soc_stays => Some(f64::INFINITY),
-            share if share >= TUNING.surface_soc_untypical => Some(TUNING.typical_odds),
-            _ => None,
+        Feature::SurfaceSoc => match share_of_typical(model.surface_soc.as_ref()?) {
+            share if share < TUNING.surface_soc_untypical => None,
+            share if share < TUNING.surface_soc_stays || simpler_v < TUNING.exact_v => {
+                Some(TUNING.typical_odds)
+            }
+            _ => Some(f64::INFINITY),
         },
         Feature::CoreHeating => Some(TUNING.typical_odds),
         _ => None,

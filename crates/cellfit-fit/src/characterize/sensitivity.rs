@@ -146,12 +146,12 @@ impl Sensitivities {
         }
     }
 
-    /// Each parameter with the derivative of `factor`·`quantity`, where that is worth having.
-    pub fn terms(&self, quantity: usize, factor: f64) -> Vec<(usize, f64)> {
+    /// Each parameter with the derivative of `quantity`, where that is worth having.
+    pub fn terms(&self, quantity: usize) -> Vec<(usize, f64)> {
         let slopes = self.groups.iter().flat_map(|group| group.0[quantity]);
         let terms =
             self.parameters.iter().zip(slopes).filter(|(_, it)| it.abs() > 0.01 * NEGLIGIBLE);
-        terms.map(|(&parameter, slope)| (parameter, factor * f64::from(slope))).collect()
+        terms.map(|(&parameter, slope)| (parameter, f64::from(slope))).collect()
     }
 
     pub fn finish(mut self) -> Vec<Block> {

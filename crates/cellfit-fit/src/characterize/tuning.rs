@@ -53,8 +53,8 @@ tuning! {
     spread_weight = 22.0, trial 2.0;
     /// The factor on the penalties in the first steps.
     first_strength = 11.0, trial 2.5;
-    /// The turn of the voltage in one step of a steady load that costs as much as one observation.
-    turn_v = 0.001, trial 2.0;
+    /// The turn of the voltage under a steady load that costs one observation for each step that it lasts.
+    turn_v = 0.002, trial 2.0;
     /// How many times as long a step may be for an outlier. At 2 it would overshoot as far as it came.
     outlier_stride = 1.6, trial 1.3;
     /// The first damping of a solve.
@@ -63,9 +63,11 @@ tuning! {
     tolerance = 0.002, trial 2.0;
     /// The logarithm of the odds that a cell has what a typical one has, before its records are seen.
     typical_odds = 4.3, trial 1.8;
-    /// A surface SOC of this share of the typical size always stays.
+    /// A surface SOC of this share of the typical size stays, unless a fit without it is all but exact.
     surface_soc_stays = 0.38, trial 1.5;
-    /// One below this share is no longer typical.
+    /// The RMS error of such a fit.
+    exact_v = 0.002, trial 1.5;
+    /// A surface SOC below this share is no longer typical.
     surface_soc_untypical = 0.1, trial 1.5;
 
     /// A typical cell's diffusion branches together, as a share of its resistance to a step.

@@ -3,7 +3,7 @@
 use cellfit_ingest::{Data, Source, iso_date};
 
 use crate::encoded::*;
-use crate::fixtures::{self, column, points, rows, table, workbook, zip};
+use crate::fixtures::{self, column, points, workbook, zip};
 use crate::{assert_has, assert_reads, options, read, refusal, series, spectra};
 
 #[test]

@@ -167,13 +167,13 @@ fn invent(tables: &Tables, tested: &Tested, k: usize, count: usize) -> Load {
     const GOLDEN: f64 = 0.618_033_988_749_895;
     let mut random = ChaCha8Rng::seed_from_u64(k as u64);
     let soc = if k % 6 == 5 { random.random_range(0.3..0.9) } else { 1.0 };
-    // Loads warm the cell, so more of them start at the cold end.
+    // Loads warm the cell, and end soon in the cold, so more of them start at that end.
     let place = (1.05 * k as f64 / count as f64 - 0.05).max(0.0);
-    let air_c = tested.temperature_c.low + place.min(1.0) * tested.temperature_c.width();
+    let air_c = tested.temperature_c.low + place.min(1.0).powf(1.5) * tested.temperature_c.width();
     let mut bench = Bench::new(tables, tested, soc, air_c, random);
 
     let one_c = tables.cell.capacity_ah;
-    let top_a = (0.4 * tested.discharge_a).max(one_c).min(tested.discharge_a);
+    let top_a = (0.33 * tested.discharge_a).max(one_c).min(tested.discharge_a);
     let between = |low: f64, high: f64| low * (high / low).powf((k as f64 * GOLDEN).fract());
     if k % 6 == 2 {
         bench.steady(-between(SLOWEST * one_c, top_a));

@@ -31,7 +31,7 @@ use problem::Refit;
 /// The most values that are fitted at once. Time grows with the cube of this.
 const MOST_VALUES: usize = 1500;
 /// The values of a refit for which no size is asked.
-const USUAL_VALUES: usize = 1000;
+const USUAL_VALUES: usize = 1400;
 /// A value is not worth its place for less than this, in mV²: with or without a size asked for.
 const LEAST_WORTH: f64 = 1e-6;
 const USUAL_WORTH: f64 = 1e-4;

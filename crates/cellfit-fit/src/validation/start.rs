@@ -28,6 +28,8 @@ pub enum SocSource {
     FlatRestVoltage,
     /// From the first voltage of a record that opens under load.
     LoadedVoltage,
+    /// From the charge that follows, which the cell could not have moved from its rest voltage.
+    ChargeMoved,
 }
 
 /// The state from which a record is predicted.
@@ -102,7 +104,11 @@ impl Start {
             None if opening.soc(VOLTAGE_DOUBT_V) - opening.soc(-VOLTAGE_DOUBT_V) > SOC_DOUBT => {
                 (possible(opening.soc(0.0)), SocSource::FlatRestVoltage)
             }
-            None => (opening.soc(0.0), SocSource::RestVoltage),
+            None => match (opening.soc(0.0), possible(opening.soc(0.0))) {
+                // A cell that gives far more than its voltage promised had not come to rest.
+                (shown, needed) if needed > shown + SOC_DOUBT => (needed, SocSource::ChargeMoved),
+                (shown, _) => (shown, SocSource::RestVoltage),
+            },
         };
         let between = soc.filter(|&soc| !loaded && hysteresis_at_end(soc).is_none());
         let state = || {
@@ -122,6 +128,9 @@ impl Start {
             SocSource::Given | SocSource::RestVoltage => return None,
             SocSource::FlatRestVoltage => "the OCV curve is flat at the opening voltage",
             SocSource::LoadedVoltage => "the record opens under load",
+            SocSource::ChargeMoved => {
+                "the record gives more charge than its opening voltage allows"
+            }
         };
         Some(format!(
             "{cause}, so the initial SOC of {:.3} is a rough estimate; give it if you know it",

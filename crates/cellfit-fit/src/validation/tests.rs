@@ -56,6 +56,17 @@ fn a_doubtful_initial_soc_is_called_so() {
 }
 
 #[test]
+fn a_record_starts_full_enough_for_the_charge_that_it_gives() {
+    let start = |seconds: f64| {
+        let series = Series::new(vec![0.0, seconds], vec![0.0, -1.0], vec![3.7, 3.0]).unwrap();
+        validate(&tables(4.0), "a", &series, &Conditions::default()).unwrap()
+    };
+    near(start(2700.0).start.initial_soc, 0.7);
+    near(start(3240.0).start.initial_soc, 0.9);
+    assert!(start(3240.0).warnings[0].contains("more charge"));
+}
+
+#[test]
 fn the_hysteresis_state_is_given_or_follows_the_rest_voltage() {
     let mut tables = tables(4.0);
     tables.hysteresis = Some(cellfit_tables::Hysteresis::new(0.02.into(), 50.0));

@@ -204,7 +204,7 @@ fn by_numbers(lines: &[Line]) -> Option<Place> {
         count > 1 && count + 1 >= width && (place.delimiter != SPACES || count == width)
     };
     let above = |at: usize| at.checked_sub(1).filter(could_name);
-    let holed = (0..place.data).rev().take_while(|&at| is_holed_row(&lines[at], place.delimiter));
+    let holed = (0..place.data).rev().take_while(|&at| is_holed_row(lines, at, place));
     let names = above(place.data - holed.count()).map(|at| match above(at) {
         Some(higher) if is_units_row(&names(lines[at].text, place.delimiter)) => higher,
         _ => at,
@@ -212,16 +212,20 @@ fn by_numbers(lines: &[Line]) -> Option<Place> {
     Some(Place { names, ..place })
 }
 
-/// Whether a line is a row in which some values are blank or `NaN`.
-fn is_holed_row(line: &Line, delimiter: u8) -> bool {
-    let cells = || Fields::new(line.text, delimiter);
-    cells().any(is_value) && cells().any(is_blank) && cells().all(|it| is_value(it) || is_blank(it))
+/// Whether line `at` is a row in which some values are blank or `NaN`, or spoilt after the first.
+fn is_holed_row(lines: &[Line], at: usize, place: Place) -> bool {
+    let cells = || Fields::new(lines[at].text, place.delimiter);
+    let holed = cells().any(is_blank) && cells().all(|it| is_value(it) || is_blank(it));
+    let spoilt = cells().next().is_some_and(is_value)
+        && cells().count() == Fields::new(lines[place.data].text, place.delimiter).count()
+        && !is_units_row(&names(lines[at].text, place.delimiter));
+    cells().any(is_value) && (holed || spoilt)
 }
 
 /// The first rows may have too few values to be taken for rows, but must not go unseen.
 fn with_holed_rows(lines: &[Line], place: Place) -> Place {
     let below_names = place.names.map_or(place.data, |at| at + 1)..place.data;
-    let holed = below_names.rev().take_while(|&at| is_holed_row(&lines[at], place.delimiter));
+    let holed = below_names.rev().take_while(|&at| is_holed_row(lines, at, place));
     Place { data: place.data - holed.count(), ..place }
 }
 

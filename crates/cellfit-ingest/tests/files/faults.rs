@@ -437,3 +437,13 @@ fn neither_half_of_a_mixed_table_is_lost() {
         .collect();
     assert_eq!(kinds, [false, true]);
 }
+
+#[test]
+fn a_spoilt_first_row_of_two_columns_is_not_passed_over() {
+    for spoilt in ["inf", "#DIV/0!", "about 3"] {
+        let text = format!("Time / s,Power / W\n0,{spoilt}\n1,-12.5\n2,-14\n3,-1\n");
+        let source = cellfit_ingest::Source::in_memory("profile", text.into());
+        let error = source.read_profile(&crate::options("")).map(drop).unwrap_err();
+        crate::assert_has(&error.to_string(), "line 2");
+    }
+}

@@ -99,8 +99,9 @@ fn check(ocv_v: &Table, cell: &CellInfo) -> Result<Vec<String>> {
     );
     let mut doubts = Vec::new();
     if first > 0.05 || last < 0.95 {
-        doubts
-            .push(format!("the OCV is given from SOC {first} to {last} only, and is flat beyond"));
+        doubts.push(format!(
+            "the OCV is given from SOC {first} to {last} only, and is guessed beyond"
+        ));
     }
     if let Some(pair) = soc.windows(2).find(|pair| at(pair[1]) < at(pair[0]) - FALL_V) {
         doubts

@@ -81,7 +81,9 @@ def choose(results: list[tuple[Array, Array]]) -> Values:
     effects = np.linalg.lstsq(signs, errors)[0]
     variance = np.sum((errors - signs @ effects) ** 2) / (len(errors) - len(values) - len(results))
     clearness = effects / np.sqrt(variance * np.diag(np.linalg.inv(signs.T @ signs)))
-    return moved(values, -REACH * steps * np.sign(effects) * clearness**2 / (clearness**2 + CLEAR**2))
+    return moved(
+        values, -REACH * steps * np.sign(effects) * clearness**2 / (clearness**2 + CLEAR**2)
+    )
 
 
 def main() -> None:

@@ -1,6 +1,6 @@
 //! Times one distribution's fit, and `cellfit track` on 1,000 discharges.
 //!
-//!     cargo bench -p cellfit --bench ageing
+//!     cargo bench --bench ageing
 //!
 //! Discharges are simulated from the demo's tables: 2C, about 1,750 rows, 0.2 mV of noise.
 
@@ -45,6 +45,8 @@ fn discharge(base: &Tables, cycle: u32) -> Result<Vec<[f64; 4]>> {
 
 fn time_fit(base: &Tables) -> Result<()> {
     let (mut times, mut row_count) = (Vec::new(), 0);
+    let mut settings = ird::Settings::default();
+    settings.method = ird::Method::FreeFromWeibull;
     for cycle in 0..41 {
         let rows = discharge(base, cycle)?;
         let [time_s, current_a, voltage_v, temperature_c] =
@@ -52,7 +54,7 @@ fn time_fit(base: &Tables) -> Result<()> {
         let series = Series::new(time_s, current_a, voltage_v)?.with_temperature(temperature_c)?;
         let start = Instant::now();
         let found = ird::discharges("", &series, base, &ird::Setup::default())?;
-        let fit = ird::fit(base, &found, &ird::Settings::default(), &Progress::default())?;
+        let fit = ird::fit(base, &found, &settings, &Progress::default())?;
         times.push(start.elapsed());
         ensure!(fit.rms_mv() < 0.25, "the fit left {} mV", fit.rms_mv());
         row_count = rows.len();

@@ -5,6 +5,7 @@ use rayon::prelude::*;
 use super::design::Templates;
 use super::network::{Network, Rounds};
 use super::{Cells, Design, Member, Solved};
+use crate::vector::widened;
 use crate::{Cell, Demand, Equivalent, Model, equations};
 
 /// The cells that are prepared together: enough to overlap, and few enough to stay in the cache.
@@ -95,9 +96,12 @@ impl<'a> Full<'a> {
     /// far from those currents go that share of the way there.
     fn prepare(&mut self, dt_s: f64, share: Option<f64>, state: &Cells) {
         batches(&mut self.cells, &mut self.tangents, |first, cells, tangents| {
-            catch_up(cells, &self.owed_a, first);
             let (current_a, temperature_c) =
                 (&state.current_a[first..], &state.temperature_c[first..]);
+            widened(
+                #[inline(always)]
+                || catch_up(cells, &self.owed_a, first),
+            );
             if share.is_some() && reach_v(tangents, current_a) < 0.1 * Rounds::REACH_V {
                 return;
             }

@@ -267,7 +267,7 @@ fn a_life_is_ordered_by_date_and_a_short_discharge_is_not_the_headline() {
 
 #[test]
 #[cfg_attr(not(shared_data), ignore = "needs ../shared")]
-fn a_measured_cell_has_aged_and_its_two_new_discharges_have_the_same_resistances() {
+fn a_measured_cell_has_aged_and_its_two_new_discharges_are_alike() {
     let folder = shared("data/cells/panasonic-18650pf/25degC");
     let files = std::fs::read_dir(folder).unwrap().flat_map(|test| test.unwrap().path().read_dir());
     let mut files: Vec<PathBuf> = files.flatten().map(|file| file.unwrap().path()).collect();
@@ -282,7 +282,8 @@ fn a_measured_cell_has_aged_and_its_two_new_discharges_have_the_same_resistances
     assert!(change["difference"]["low"].as_f64().unwrap() > 0.0, "{change}");
     scratch.ok(&[&"track", &tables, a, b, &"-o", &"new", &"--no-tables"]);
     let changes = &scratch.json("new/summary.json")["changes"];
-    for resistance in ["r_equivalent_ohm", "r_diffusion_ohm"] {
-        assert_eq!(changes[resistance]["exceeds_uncertainty"], false, "{changes}");
+    assert!(changes["capacity_ah"].is_object(), "{changes}");
+    for (quantity, change) in changes.as_object().unwrap() {
+        assert_ne!(change["exceeds_uncertainty"], true, "{quantity}: {change}");
     }
 }

@@ -142,6 +142,7 @@ def lg_m50(raw: Path, work: Path) -> None:
     tables = fit_tables(work, (5.0, 3.63, 2.5, 4.2), {"ocv": slow, "discharge": half})
     rates = [record for record in at.values() if record not in slow + half]
     score(tables, [at[10, "2C"]], rates, [], sensor=True)
+    score(tables, [at[10, "2C"]], rates, capacity_of(tables), sensor=True)
     score(tables, [at[10, "2C"], at[0, "1C"], at[45, "1C"]], rates, [], sensor=True)
 
 

@@ -3,6 +3,7 @@
 use cellfit_tables::{Probe, Table};
 
 use super::interval::Interval;
+use super::lanes::{Lanes, WIDTH};
 use super::{OperatingPoint, Tangent};
 
 /// Reads a table that is mostly over SOC and temperature, such as the OCV, as look-up does.
@@ -19,10 +20,10 @@ pub(crate) struct CachedTable<'a> {
 
 /// Where on one axis the remembered look-up holds.
 #[derive(Debug, Clone, Copy)]
-struct Reach {
-    low: f64,
-    high: f64,
-    origin: f64,
+struct Reach<T = f64> {
+    low: T,
+    high: T,
+    origin: T,
 }
 
 impl Reach {
@@ -77,6 +78,71 @@ impl<'a> CachedTable<'a> {
         // A table over current is read anew each time.
         let kept = axes.current_a.is_empty().then(|| Interval::around(&axes.soc, soc));
         self.soc = Reach::new(kept.unwrap_or(Interval::EMPTY), soc);
+    }
+}
+
+/// A [`CachedTable`] for a cell in each lane.
+#[derive(Debug, Clone)]
+pub(super) struct CachedLanes<'a> {
+    table: &'a Table,
+    soc: Reach<Lanes>,
+    temperature_c: Reach<Lanes>,
+    at_origin: Tangent<Lanes>,
+    per_k: Tangent<Lanes>,
+}
+
+impl Reach<Lanes> {
+    #[inline(always)]
+    fn contains(&self, values: Lanes, k: usize) -> bool {
+        (self.low.0[k] <= values.0[k]) & (values.0[k] < self.high.0[k])
+    }
+
+    fn set(&mut self, k: usize, Reach { low, high, origin }: Reach) {
+        (self.low.0[k], self.high.0[k], self.origin.0[k]) = (low, high, origin);
+    }
+}
+
+impl<'a> CachedLanes<'a> {
+    pub(super) fn new(table: &'a Table) -> Self {
+        let (nan, zero) = (Lanes::all(f64::NAN), Tangent::default());
+        let nowhere = Reach { low: nan, high: nan, origin: nan };
+        Self { table, soc: nowhere, temperature_c: nowhere, at_origin: zero, per_k: zero }
+    }
+
+    #[inline(always)]
+    pub(super) fn read(&mut self, at: &OperatingPoint<Lanes>) -> Tangent<Lanes> {
+        let mut all_hold = true;
+        for k in 0..WIDTH {
+            all_hold &= self.holds(at, k);
+        }
+        if !all_hold {
+            self.look_up(at);
+        }
+        let warmer_k = at.temperature_c - self.temperature_c.origin;
+        let slope = self.at_origin.slope + self.per_k.slope * warmer_k;
+        let value = self.at_origin.value + self.per_k.value * warmer_k;
+        Tangent { value: value + slope * (at.soc - self.soc.origin), slope }
+    }
+
+    #[inline(always)]
+    fn holds(&self, at: &OperatingPoint<Lanes>, k: usize) -> bool {
+        self.soc.contains(at.soc, k) & self.temperature_c.contains(at.temperature_c, k)
+    }
+
+    #[cold]
+    fn look_up(&mut self, at: &OperatingPoint<Lanes>) {
+        for k in 0..WIDTH {
+            if self.holds(at, k) {
+                continue;
+            }
+            let mut one = CachedTable::new(self.table);
+            one.look_up(at.lane(k));
+            self.soc.set(k, one.soc);
+            self.temperature_c.set(k, one.temperature_c);
+            for (all, one) in [(&mut self.at_origin, one.at_origin), (&mut self.per_k, one.per_k)] {
+                (all.value.0[k], all.slope.0[k]) = (one.value, one.slope);
+            }
+        }
     }
 }
 

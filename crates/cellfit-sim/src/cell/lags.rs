@@ -1,6 +1,8 @@
 //! A set of first-order lags, τ·dx/dt = gain·I − x, whose gains and time constants are tables:
 //! the circuit's branches, or the modes of the surface SOC.
 
+use std::array::from_fn;
+
 use cellfit_tables::Table;
 
 use super::lanes::{Lanes, WIDTH};
@@ -50,6 +52,20 @@ struct Block {
 }
 
 impl Block {
+    /// Takes in the gains that were read at `current_a`, times `scale`.
+    #[inline(always)]
+    fn set_gain(&mut self, read: Tangent<Lanes>, current_a: Lanes, scale: Lanes) {
+        self.gain = read.value * scale;
+        self.slope =
+            (read.value + read.slope * current_a).at_least(read.value * LEAST_SLOPE) * scale;
+    }
+
+    #[inline(always)]
+    fn loss(&self) -> Lanes {
+        let (state, gain) = (self.state.0, self.gain.0);
+        Lanes(from_fn(|k| if gain[k] > 0.0 { state[k] * state[k] / gain[k] } else { 0.0 }))
+    }
+
     /// [`relax`](crate::equations::relax) towards `target`.
     #[inline(always)]
     fn towards(&self, target: Lanes) -> Lanes {
@@ -99,9 +115,8 @@ impl Lags {
     pub(super) fn read(&mut self, tables: &LagTables, at: OperatingPoint) {
         let point = tables.grid.locate(at, &mut self.last);
         for (k, block) in self.blocks.iter_mut().enumerate() {
-            let Tangent { value: gain, slope: per_a } = tables.gain.read(&point, k);
-            block.gain = gain * self.scale;
-            block.slope = (gain + per_a * at.current_a).at_least(gain * LEAST_SLOPE) * self.scale;
+            let (current_a, scale) = (Lanes::all(at.current_a), Lanes::all(self.scale));
+            block.set_gain(tables.gain.read(&point, k), current_a, scale);
             if tables.timing_varies || self.dt_s.is_nan() {
                 block.tau_s = tables.tau_s.read(&point, k).value;
             }
@@ -140,12 +155,88 @@ impl Lags {
 
     /// Σ x²/gain: for branches, the heat in their resistors.
     pub(super) fn loss(&self) -> f64 {
-        let loss = |block: &Block| {
-            let lanes = block.state.0.into_iter().zip(block.gain.0);
-            lanes
-                .map(|(state, gain)| if gain > 0.0 { state * state / gain } else { 0.0 })
-                .sum::<f64>()
-        };
-        self.blocks.iter().map(loss).sum()
+        self.blocks.iter().map(|block| block.loss().sum()).sum()
+    }
+}
+
+/// [`Lags`] for a cell in each lane, with a block for each lag.
+#[derive(Debug, Clone)]
+pub(super) struct LagLanes {
+    blocks: Vec<Block>,
+    scale: Lanes,
+    dt_s: f64,
+    last: [LastIntervals; WIDTH],
+}
+
+impl LagLanes {
+    /// From the lags of cells at rest.
+    pub(super) fn of(cells: [&Lags; WIDTH]) -> Self {
+        let (blocks, scale) = (vec![Block::default(); cells[0].count], cells.map(|it| it.scale));
+        Self { blocks, scale: Lanes(scale), dt_s: f64::NAN, last: Default::default() }
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.blocks.is_empty()
+    }
+
+    /// Reads the tables for each cell, a table in each lane, and turns the results round.
+    #[inline(always)]
+    pub(super) fn read(&mut self, tables: &LagTables, at: &OperatingPoint<Lanes>) {
+        let [a, b, c, d] = &mut self.last;
+        let (a, b) = (tables.grid.locate(at.lane(0), a), tables.grid.locate(at.lane(1), b));
+        let (c, d) = (tables.grid.locate(at.lane(2), c), tables.grid.locate(at.lane(3), d));
+        for (k, blocks) in self.blocks.chunks_mut(WIDTH).enumerate() {
+            let gain = &tables.gain;
+            let read = [gain.read(&a, k), gain.read(&b, k), gain.read(&c, k), gain.read(&d, k)];
+            let [w, x, y, z] = read;
+            let values = Lanes::transposed([w.value, x.value, y.value, z.value]);
+            let slopes = Lanes::transposed([w.slope, x.slope, y.slope, z.slope]);
+            for (lag, block) in blocks.iter_mut().enumerate() {
+                let read = Tangent { value: values[lag], slope: slopes[lag] };
+                block.set_gain(read, at.current_a, self.scale);
+            }
+            if tables.timing_varies || self.dt_s.is_nan() {
+                let tau = &tables.tau_s;
+                let [w, x, y, z] =
+                    [tau.read(&a, k), tau.read(&b, k), tau.read(&c, k), tau.read(&d, k)];
+                let tau_s = Lanes::transposed([w.value, x.value, y.value, z.value]);
+                for (lag, block) in blocks.iter_mut().enumerate() {
+                    block.tau_s = tau_s[lag];
+                }
+            }
+        }
+    }
+
+    /// The sum of the states after a step, and its derivative with respect to the current.
+    #[inline(always)]
+    pub(super) fn sum(
+        &mut self,
+        tables: &LagTables,
+        dt_s: f64,
+        current_a: Lanes,
+    ) -> Tangent<Lanes> {
+        let (mut sum, stale) = (Tangent::default(), tables.timing_varies || dt_s != self.dt_s);
+        self.dt_s = dt_s;
+        for block in &mut self.blocks {
+            if stale {
+                block.decay = block.tau_s.decay(dt_s);
+            }
+            sum = Tangent {
+                value: block.towards(block.gain * current_a) + sum.value,
+                slope: (Lanes::all(1.0) - block.decay) * block.slope + sum.slope,
+            };
+        }
+        sum
+    }
+
+    #[inline(always)]
+    pub(super) fn commit(&mut self, trial_a: Lanes, excess_a: Lanes) {
+        for block in &mut self.blocks {
+            block.state = block.towards(block.gain * trial_a + block.slope * excess_a);
+        }
+    }
+
+    pub(super) fn loss(&self) -> Lanes {
+        self.blocks.iter().fold(Lanes::default(), |sum, block| sum + block.loss())
     }
 }

@@ -4,11 +4,11 @@
 use std::array::from_fn;
 use std::ops::{Add, Div, Mul, Sub};
 
-pub(super) const WIDTH: usize = 4;
+pub(crate) const WIDTH: usize = 4;
 
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
 #[repr(align(32))]
-pub(super) struct Lanes(pub(super) [f64; WIDTH]);
+pub(crate) struct Lanes(pub(crate) [f64; WIDTH]);
 
 macro_rules! lanewise {
     ($($name:ident $method:ident $operator:tt),*) => {$(
@@ -46,6 +46,24 @@ impl Lanes {
         (self.0[0] + self.0[2]) + (self.0[1] + self.0[3])
     }
 
+    /// `change` applied to each lane.
+    #[inline(always)]
+    pub(super) fn map(self, change: impl Fn(f64) -> f64) -> Self {
+        let [a, b, c, d] = self.0;
+        Self([change(a), change(b), change(c), change(d)])
+    }
+
+    /// The lanes of each row become the rows.
+    #[inline(always)]
+    pub(super) fn transposed([Self(a), Self(b), Self(c), Self(d)]: [Self; WIDTH]) -> [Self; WIDTH] {
+        [
+            Self([a[0], b[0], c[0], d[0]]),
+            Self([a[1], b[1], c[1], d[1]]),
+            Self([a[2], b[2], c[2], d[2]]),
+            Self([a[3], b[3], c[3], d[3]]),
+        ]
+    }
+
     /// Raises each lane to `least`, which also replaces NaN.
     #[inline(always)]
     pub(super) fn at_least(self, least: Self) -> Self {
@@ -56,9 +74,15 @@ impl Lanes {
     /// even of a step that takes no time.
     #[inline(always)]
     pub(super) fn decay(self, dt_s: f64) -> Self {
+        (Self::all(-dt_s) / self).exp_of_negative()
+    }
+
+    /// The exponential of values up to zero. NaN gives next to nothing.
+    #[inline(always)]
+    pub(super) fn exp_of_negative(self) -> Self {
         // exp(x) = 2ⁿ·exp(r) with |r| ≤ ½·ln 2. Adding `ROUND` leaves n in the lowest bits.
         const ROUND: f64 = 1.5 * (1_u64 << 52) as f64;
-        let x = (Self::all(-dt_s) / self).at_least(Self::all(-100.0));
+        let x = self.at_least(Self::all(-100.0));
         let shifted = x * std::f64::consts::LOG2_E + ROUND;
         let r = x - (shifted - ROUND) * std::f64::consts::LN_2;
         let power = Self(shifted.0.map(|n| f64::from_bits(n.to_bits().wrapping_add(1023) << 52)));

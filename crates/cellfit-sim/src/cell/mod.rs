@@ -8,6 +8,7 @@ mod interval;
 mod lags;
 mod lanes;
 mod packed;
+mod quad;
 
 use std::sync::Arc;
 
@@ -19,16 +20,30 @@ use crate::{Equivalent, Model};
 pub(crate) use cached::CachedTable;
 use lags::LagTables;
 pub(crate) use lags::{Lag, Lags};
+pub(crate) use lanes::{Lanes, WIDTH};
+pub(crate) use quad::Quad;
 
 /// A cell packs its tables after so many steps, when the work is likely to pay.
 const STEPS_UNPACKED: u32 = 100;
 
 /// Where tables are read.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct OperatingPoint {
-    pub(crate) soc: f64,
-    pub(crate) temperature_c: f64,
-    pub(crate) current_a: f64,
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct OperatingPoint<T = f64> {
+    pub(crate) soc: T,
+    pub(crate) temperature_c: T,
+    pub(crate) current_a: T,
+}
+
+impl OperatingPoint<Lanes> {
+    #[inline(always)]
+    fn lane(&self, k: usize) -> OperatingPoint {
+        let Self { soc, temperature_c, current_a } = self;
+        OperatingPoint {
+            soc: soc.0[k],
+            temperature_c: temperature_c.0[k],
+            current_a: current_a.0[k],
+        }
+    }
 }
 
 /// A value with its derivative.
@@ -171,6 +186,11 @@ impl<'a> Cell<'a> {
         }
     }
 
+    /// Whether both are [`sibling`](Self::sibling)s of one cell.
+    pub(crate) fn shares_tables(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.lookup, &other.lookup)
+    }
+
     /// How much warmer the core is than the surface.
     pub(crate) fn core_k(&self) -> f64 {
         self.core_k
@@ -205,13 +225,7 @@ impl<'a> Cell<'a> {
         );
     }
 
-    /// The current that the step was prepared for.
-    #[inline(always)]
-    pub(crate) fn trial_a(&self) -> f64 {
-        self.trial.current_a
-    }
-
-    /// The tangent of V(I) at that current.
+    /// The tangent of V(I) at the current that the step was prepared for.
     #[inline(always)]
     pub(crate) fn tangent(&self) -> Equivalent {
         let Trial { voltage_v, slope_ohm, current_a, .. } = self.trial;

@@ -168,8 +168,8 @@ fn invent(tables: &Tables, tested: &Tested, k: usize, count: usize) -> Load {
     let mut random = ChaCha8Rng::seed_from_u64(k as u64);
     let soc = if k % 6 == 5 { random.random_range(0.3..0.9) } else { 1.0 };
     // Loads warm the cell, and end soon in the cold, so more of them start at that end.
-    let place = (1.05 * k as f64 / count as f64 - 0.05).max(0.0);
-    let air_c = tested.temperature_c.low + place.min(1.0).powf(1.5) * tested.temperature_c.width();
+    let place = (1.25 * k as f64 / count as f64 - 0.2).max(0.0);
+    let air_c = tested.temperature_c.low + place.min(1.0) * tested.temperature_c.width();
     let mut bench = Bench::new(tables, tested, soc, air_c, random);
 
     let one_c = tables.cell.capacity_ah;

@@ -118,7 +118,7 @@ fn each_cell_of_a_string_follows_the_definition() {
     for seed in 0..20 {
         let mut draws = Draws::new(seed);
         let (first, second) = (draws.tables(), draws.tables());
-        let mut design = Design::new(&first, Topology::Pcm, 3, 1).unwrap();
+        let mut design = Design::new(&first, Topology::Pcm, 9, 1).unwrap();
         design.cells_mut()[1].tables = &second;
         for cell in design.cells_mut() {
             cell.soc = draws.random.random_range(0.6..0.9);

@@ -3,6 +3,7 @@
 import _thread
 import html
 import multiprocessing
+import signal
 import sys
 import threading
 from pathlib import Path
@@ -56,6 +57,8 @@ def test_a_panic_is_an_exception(tables):
 
 
 def test_other_threads_run_during_a_fit_and_ctrl_c_stops_it():
+    # A shell starts its background jobs with Ctrl-C ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     started, seen = threading.Event(), []
 
     def progress(stage, done, steps):

@@ -56,7 +56,7 @@ struct Round {
 
 impl Effort {
     pub(crate) const FULL: Self = Self {
-        loads_per_k: 1.5,
+        loads_per_k: 2.4,
         rounds: &[
             Round { surplus: 2.0, iterations: 4 },
             Round { surplus: 1.4, iterations: 2 },

@@ -336,14 +336,18 @@ impl Layout<'_> {
     }
 
     fn begin(&mut self, k: usize, episode: &Episode, capacity: &Field) -> Initial {
-        let guess = self.design.start.initial_soc[k];
-        let soc =
-            self.scalar(("initial soc", k), guess.value, Spread::of_charge(guess.spread, 0.5));
+        // Repeats share the weight of their data, and so must share that of what is expected of them.
+        let (guess, looser) = (self.design.start.initial_soc[k], episode.repeats.sqrt());
+        let soc = self.scalar(
+            ("initial soc", k),
+            guess.value,
+            Spread::of_charge(looser * guess.spread, 0.5),
+        );
         // More room than a cell has would stand in for a capacity of the episode's own.
         self.prior.bounds[soc.first][1] = guess.value.max(1.0) + OVERFULL;
         let mut capacity = capacity.clone();
         if episode.is_slow() {
-            let spread = Spread::of_charge(TUNING.slow_capacity, 0.3);
+            let spread = Spread::of_charge(looser * TUNING.slow_capacity, 0.3);
             capacity.maps.push(self.scalar(("own capacity", k), 0.0, spread));
         }
         let hysteresis = match episode

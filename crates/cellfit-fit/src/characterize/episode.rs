@@ -55,6 +55,8 @@ pub(super) struct Episode {
     pub has_sensor: bool,
     /// The chamber's set point.
     pub set_point_c: Option<f64>,
+    /// About how many episodes, with this one, share the weight of one test.
+    pub repeats: f64,
     pub rows: Vec<Row>,
 }
 
@@ -251,6 +253,7 @@ impl Cutter<'_> {
             hysteresis,
             fills: parts.last().is_some_and(|part| self.fills(part)),
             set_point_c: record.ambient_c,
+            repeats: 1.0,
             has_sensor: temperature.source() == TemperatureSource::Cell,
             rows,
         })

@@ -45,8 +45,9 @@ pub(super) fn weigh(episodes: &mut [Episode], size_ah: f64) -> Vec<Vec<usize>> {
         }
         episode.rows[0].conditioning = episode.rows[1].conditioning;
         episode.rows[0].weight *= OPENING_ROWS;
+        episode.repeats = copies(&tests, k);
         let (around, own) = episode.rows.iter_mut().partition(|row| row.conditioning);
-        share_out(own, worth / copies(&tests, k), by_charge, size_ah);
+        share_out(own, worth / episode.repeats, by_charge, size_ah);
         share_out(
             around,
             TUNING.conditioning_worth / copies(&recharges, k),

@@ -31,6 +31,21 @@ fn copies_and_repeats_share_the_weight_of_one() {
 }
 
 #[test]
+fn repeats_of_a_slow_test_draw_the_capacity_no_further_than_one() {
+    let mut newer = truth();
+    newer.cell.capacity_ah *= 1.04;
+    let capacity_ah = |repeats: u32| {
+        let again = |k: u32| {
+            distorted(&slow_test(&newer), move |t, _, v| v + 3e-4 * (f64::from(k) * t).sin())
+        };
+        let records = (0..repeats).map(again).chain([discharge(&truth(), 1.0, 25.0)]);
+        fitted(records.collect::<Vec<_>>(), &Settings::default()).tables.cell.capacity_ah
+    };
+    let (one, ten) = (capacity_ah(1), capacity_ah(10));
+    assert!((ten / one - 1.0).abs() < 0.002, "{one} {ten}");
+}
+
+#[test]
 fn a_rating_a_few_percent_off_changes_no_table() {
     let with_rating = |share: f64| {
         let mut campaign = campaign(records());

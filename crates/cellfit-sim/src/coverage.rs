@@ -1,30 +1,56 @@
 //! Whether a simulation stays where the tables rest on measurements.
 
-use cellfit_tables::{Probe, Table, Tables};
+use cellfit_tables::{Axes, Probe, Table, Tables};
 
 use crate::Warning;
+use crate::cell::OperatingPoint;
 
 /// A row is under load above this C-rate; below it the resistances hardly matter.
 const LOADED_C_RATE: f64 = 0.1;
 /// A smaller share of unmeasured rows is not worth a warning.
 const NOTABLE_SHARE: f64 = 0.02;
 
+/// The least and the greatest of some values.
+#[derive(Debug, Clone, Copy)]
+struct Extent {
+    low: f64,
+    high: f64,
+}
+
+impl Extent {
+    const EMPTY: Self = Self { low: f64::INFINITY, high: f64::NEG_INFINITY };
+
+    #[inline]
+    fn with(self, value: f64) -> Self {
+        Self { low: self.low.min(value), high: self.high.max(value) }
+    }
+}
+
 /// The range of SOC, temperature and current that some rows span.
 #[derive(Debug, Clone, Copy)]
 struct Span {
     rows: usize,
-    ranges: [[f64; 2]; 3],
+    soc: Extent,
+    temperature_c: Extent,
+    current_a: Extent,
 }
 
 impl Span {
-    const EMPTY: Self = Self { rows: 0, ranges: [[f64::INFINITY, f64::NEG_INFINITY]; 3] };
+    const EMPTY: Self = Self {
+        rows: 0,
+        soc: Extent::EMPTY,
+        temperature_c: Extent::EMPTY,
+        current_a: Extent::EMPTY,
+    };
 
     #[inline]
-    fn add(&mut self, point: [f64; 3]) {
-        self.rows += 1;
-        for ([low, high], value) in self.ranges.iter_mut().zip(point) {
-            (*low, *high) = (low.min(value), high.max(value));
-        }
+    fn add(&mut self, at: OperatingPoint) {
+        *self = Self {
+            rows: self.rows + 1,
+            soc: self.soc.with(at.soc),
+            temperature_c: self.temperature_c.with(at.temperature_c),
+            current_a: self.current_a.with(at.current_a),
+        };
     }
 }
 
@@ -55,7 +81,7 @@ impl<'a> Coverage<'a> {
         if current_a.abs() < LOADED_C_RATE * self.tables.cell.nominal_capacity_ah {
             return;
         }
-        let point = [soc.clamp(0.0, 1.0), temperature_c, current_a];
+        let point = OperatingPoint { soc: soc.clamp(0.0, 1.0), temperature_c, current_a };
         self.loaded.add(point);
         let filled_in = self.masks.iter_mut().any(|(mask, probe)| {
             probe.move_to(soc, temperature_c, current_a);
@@ -68,12 +94,17 @@ impl<'a> Coverage<'a> {
 
     pub(crate) fn warnings(&self) -> Vec<Warning> {
         let one_c = self.tables.cell.nominal_capacity_ah;
-        let axes = [("SOC", "", 0.02), ("temperature", " °C", 3.0), ("current", " A", 0.1 * one_c)];
+        let Span { soc, temperature_c, current_a, .. } = self.loaded;
+        // Small currents lie between the smallest one measured and rest.
+        let currents_a = self.reach(|axes| &axes.current_a).map(|reach| reach.with(0.0));
+        let axes = [
+            ("SOC", "", 0.02, soc, self.reach(|axes| &axes.soc)),
+            ("temperature", " °C", 3.0, temperature_c, self.reach(|axes| &axes.temperature_c)),
+            ("current", " A", 0.1 * one_c, current_a, currents_a),
+        ];
         let mut warnings = Vec::new();
-        for (k, (quantity, unit, margin)) in axes.into_iter().enumerate() {
-            let (Some([first, last]), [low, high]) = (self.reach(k), self.loaded.ranges[k]) else {
-                continue;
-            };
+        for (quantity, unit, margin, Extent { low, high }, reach) in axes {
+            let Some(Extent { low: first, high: last }) = reach else { continue };
             let ends = [(low < first - margin, low, first), (high > last + margin, high, last)];
             for (_, reached, edge) in ends.into_iter().filter(|end| end.0) {
                 warnings.push(Warning::BeyondAxis { quantity, unit, reached, edge });
@@ -81,20 +112,19 @@ impl<'a> Coverage<'a> {
         }
         let share = self.unmeasured.rows as f64 / self.loaded.rows.max(1) as f64;
         if share >= NOTABLE_SHARE {
-            let [soc, temperature_c, current_a] = self.unmeasured.ranges;
+            let Span { soc, temperature_c, current_a, .. } = self.unmeasured;
+            let [soc, temperature_c, current_a] =
+                [soc, temperature_c, current_a].map(|it| [it.low, it.high]);
             warnings.push(Warning::Unmeasured { share, soc, temperature_c, current_a });
         }
         warnings
     }
 
-    /// How far the resistances' `k`-th axes reach, if they have any.
-    fn reach(&self, k: usize) -> Option<[f64; 2]> {
+    /// How far one of the resistances' axes reaches, if they have it.
+    fn reach(&self, axis: fn(&Axes) -> &[f64]) -> Option<Extent> {
         let tables = self.tables;
         let resistances = tables.branches().map(|branch| &branch.r_ohm).chain([&tables.r_s_ohm]);
-        let nodes = resistances.flat_map(|table| table.axes().named()[k].1);
-        let [low, high] =
-            nodes.map(|&node| [node; 2]).reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])])?;
-        // Small currents lie between the smallest one measured and rest.
-        Some(if k == 2 { [low.min(0.0), high.max(0.0)] } else { [low, high] })
+        let nodes = resistances.flat_map(|table| axis(table.axes()));
+        Some(nodes.copied().fold(Extent::EMPTY, Extent::with)).filter(|it| it.low <= it.high)
     }
 }

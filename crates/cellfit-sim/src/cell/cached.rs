@@ -3,51 +3,57 @@
 use cellfit_tables::{Probe, Table};
 
 use super::interval::Interval;
-use super::lanes::{Lanes, WIDTH};
-use super::{OperatingPoint, Tangent};
+use super::{Number, OperatingPoint, Tangent};
 
 /// Reads a table that is mostly over SOC and temperature, such as the OCV, as look-up does.
 #[derive(Debug, Clone)]
-pub(crate) struct CachedTable<'a> {
+pub(crate) struct CachedTable<'a, T = f64> {
     table: &'a Table,
-    soc: Reach,
-    temperature_c: Reach,
+    soc: Reach<T>,
+    temperature_c: Reach<T>,
     /// The value and its slope along SOC, at the origins of the two reaches.
-    at_origin: Tangent,
+    at_origin: Tangent<T>,
     /// How both change for each kelvin.
-    per_k: Tangent,
+    per_k: Tangent<T>,
 }
 
 /// Where on one axis the remembered look-up holds.
 #[derive(Debug, Clone, Copy)]
-struct Reach<T = f64> {
+struct Reach<T> {
     low: T,
     high: T,
     origin: T,
 }
 
-impl Reach {
-    fn new(Interval { low, high, .. }: Interval, origin: f64) -> Self {
-        Self { low, high, origin }
+impl<T: Number> Reach<T> {
+    #[inline(always)]
+    fn contains(&self, cell: usize, values: T) -> bool {
+        (self.low.get(cell) <= values.get(cell)) & (values.get(cell) < self.high.get(cell))
     }
 
-    #[inline(always)]
-    fn contains(&self, value: f64) -> bool {
-        (self.low <= value) & (value < self.high)
+    fn set(&mut self, cell: usize, Interval { low, high, .. }: Interval, origin: f64) {
+        self.low.set(cell, low);
+        self.high.set(cell, high);
+        self.origin.set(cell, origin);
     }
 }
 
-impl<'a> CachedTable<'a> {
+impl<'a, T: Number> CachedTable<'a, T> {
     pub(crate) fn new(table: &'a Table) -> Self {
-        let (nowhere, zero) = (Reach::new(Interval::EMPTY, 0.0), Tangent::default());
+        let (nan, zero) = (T::from_fn(|_| f64::NAN), Tangent::default());
+        let nowhere = Reach { low: nan, high: nan, origin: nan };
         Self { table, soc: nowhere, temperature_c: nowhere, at_origin: zero, per_k: zero }
     }
 
     /// The value, and its derivative with respect to the SOC.
     #[inline(always)]
-    pub(crate) fn read(&mut self, at: OperatingPoint) -> Tangent {
-        if !(self.soc.contains(at.soc) & self.temperature_c.contains(at.temperature_c)) {
-            self.look_up(at);
+    pub(crate) fn read(&mut self, at: &OperatingPoint<T>) -> Tangent<T> {
+        let mut all_hold = true;
+        for cell in 0..T::CELLS {
+            all_hold &= self.holds(cell, at);
+        }
+        if !all_hold {
+            self.look_up(*at);
         }
         let warmer_k = at.temperature_c - self.temperature_c.origin;
         let slope = self.at_origin.slope + self.per_k.slope * warmer_k;
@@ -55,9 +61,22 @@ impl<'a> CachedTable<'a> {
         Tangent { value: value + slope * (at.soc - self.soc.origin), slope }
     }
 
+    #[inline(always)]
+    fn holds(&self, cell: usize, at: &OperatingPoint<T>) -> bool {
+        self.soc.contains(cell, at.soc) & self.temperature_c.contains(cell, at.temperature_c)
+    }
+
     #[cold]
-    fn look_up(&mut self, OperatingPoint { soc, temperature_c, current_a }: OperatingPoint) {
-        let axes = self.table.axes();
+    fn look_up(&mut self, at: OperatingPoint<T>) {
+        for cell in 0..T::CELLS {
+            if !self.holds(cell, &at) {
+                self.look_up_for(cell, at.of_cell(cell));
+            }
+        }
+    }
+
+    fn look_up_for(&mut self, cell: usize, at: OperatingPoint) {
+        let (axes, OperatingPoint { soc, temperature_c, current_a }) = (self.table.axes(), at);
         let probe = &mut Probe::new(soc, temperature_c, current_a);
         let mut read = |at_c: f64| {
             probe.move_to(soc, at_c, current_a);
@@ -69,80 +88,14 @@ impl<'a> CachedTable<'a> {
         let origin_c = if inside { across.low } else { temperature_c };
         let cold = read(origin_c);
         let warm = if inside { read(across.high) } else { cold };
-        self.at_origin = cold;
-        self.per_k = Tangent {
-            value: (warm.value - cold.value) * across.per_unit,
-            slope: (warm.slope - cold.slope) * across.per_unit,
-        };
-        self.temperature_c = Reach::new(across, origin_c);
+        self.at_origin.value.set(cell, cold.value);
+        self.at_origin.slope.set(cell, cold.slope);
+        self.per_k.value.set(cell, (warm.value - cold.value) * across.per_unit);
+        self.per_k.slope.set(cell, (warm.slope - cold.slope) * across.per_unit);
+        self.temperature_c.set(cell, across, origin_c);
         // A table over current is read anew each time.
         let kept = axes.current_a.is_empty().then(|| Interval::around(&axes.soc, soc));
-        self.soc = Reach::new(kept.unwrap_or(Interval::EMPTY), soc);
-    }
-}
-
-/// A [`CachedTable`] for a cell in each lane.
-#[derive(Debug, Clone)]
-pub(super) struct CachedLanes<'a> {
-    table: &'a Table,
-    soc: Reach<Lanes>,
-    temperature_c: Reach<Lanes>,
-    at_origin: Tangent<Lanes>,
-    per_k: Tangent<Lanes>,
-}
-
-impl Reach<Lanes> {
-    #[inline(always)]
-    fn contains(&self, values: Lanes, k: usize) -> bool {
-        (self.low.0[k] <= values.0[k]) & (values.0[k] < self.high.0[k])
-    }
-
-    fn set(&mut self, k: usize, Reach { low, high, origin }: Reach) {
-        (self.low.0[k], self.high.0[k], self.origin.0[k]) = (low, high, origin);
-    }
-}
-
-impl<'a> CachedLanes<'a> {
-    pub(super) fn new(table: &'a Table) -> Self {
-        let (nan, zero) = (Lanes::all(f64::NAN), Tangent::default());
-        let nowhere = Reach { low: nan, high: nan, origin: nan };
-        Self { table, soc: nowhere, temperature_c: nowhere, at_origin: zero, per_k: zero }
-    }
-
-    #[inline(always)]
-    pub(super) fn read(&mut self, at: &OperatingPoint<Lanes>) -> Tangent<Lanes> {
-        let mut all_hold = true;
-        for k in 0..WIDTH {
-            all_hold &= self.holds(at, k);
-        }
-        if !all_hold {
-            self.look_up(at);
-        }
-        let warmer_k = at.temperature_c - self.temperature_c.origin;
-        let slope = self.at_origin.slope + self.per_k.slope * warmer_k;
-        let value = self.at_origin.value + self.per_k.value * warmer_k;
-        Tangent { value: value + slope * (at.soc - self.soc.origin), slope }
-    }
-
-    #[inline(always)]
-    fn holds(&self, at: &OperatingPoint<Lanes>, k: usize) -> bool {
-        self.soc.contains(at.soc, k) & self.temperature_c.contains(at.temperature_c, k)
-    }
-
-    #[cold]
-    fn look_up(&mut self, at: &OperatingPoint<Lanes>) {
-        for k in 0..WIDTH {
-            if self.holds(at, k) {
-                continue;
-            }
-            let mut one = CachedTable::new(self.table);
-            one.look_up(at.lane(k));
-            self.soc.set(k, one.soc);
-            self.temperature_c.set(k, one.temperature_c);
-            for (all, one) in [(&mut self.at_origin, one.at_origin), (&mut self.per_k, one.per_k)] {
-                (all.value.0[k], all.slope.0[k]) = (one.value, one.slope);
-            }
-        }
+        self.soc.set(cell, kept.unwrap_or(Interval::EMPTY), soc);
     }
 }
 
@@ -163,7 +116,7 @@ mod tests {
             for x in (0..500).map(f64::from) {
                 let [z, t, i] =
                     [0.5 + 0.6 * (0.05 * x).sin(), 12.0 + 20.0 * (0.03 * x).cos(), x.sin()];
-                let found = cached.read(OperatingPoint { soc: z, temperature_c: t, current_a: i });
+                let found = cached.read(&OperatingPoint { soc: z, temperature_c: t, current_a: i });
                 let (value, slope) = table.read_with_soc_slope(&mut Probe::new(z, t, i));
                 assert!((found.value - value).abs() + (found.slope - slope).abs() < 1e-12, "{x}");
             }

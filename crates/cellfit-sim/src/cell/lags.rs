@@ -7,7 +7,7 @@ use cellfit_tables::Table;
 
 use super::lanes::{Lanes, WIDTH};
 use super::packed::{Grid, LastIntervals, PackedTables};
-use super::{OperatingPoint, Tangent};
+use super::{Number, OperatingPoint, Tangent};
 
 /// The least slope of gain·I against I, as a share of the gain. A table in which R·I falls would
 /// otherwise give a pack a negative resistance to solve with.
@@ -65,12 +65,6 @@ impl Block {
         let (state, gain) = (self.state.0, self.gain.0);
         Lanes(from_fn(|k| if gain[k] > 0.0 { state[k] * state[k] / gain[k] } else { 0.0 }))
     }
-
-    /// [`relax`](crate::equations::relax) towards `target`.
-    #[inline(always)]
-    fn towards(&self, target: Lanes) -> Lanes {
-        target + (self.state - target) * self.decay
-    }
 }
 
 /// One lag's coefficients in the prepared step.
@@ -81,127 +75,76 @@ pub(crate) struct Lag {
     pub(crate) slope: f64,
 }
 
-/// The states of some lags, with their coefficients for the prepared step.
+/// The states of some lags, with their coefficients for the prepared step. One cell has a lag in
+/// each lane of a block; four cells have a block for each lag.
 #[derive(Debug, Clone)]
-pub(crate) struct Lags {
+pub(crate) struct Lags<T> {
     blocks: Vec<Block>,
     count: usize,
-    scale: f64,
+    scale: T,
     /// The step that the decays belong to; NaN before the first.
     dt_s: f64,
-    last: LastIntervals,
+    /// For each cell.
+    last: [LastIntervals; WIDTH],
 }
 
-impl Lags {
+impl Lags<f64> {
+    #[inline(always)]
+    pub(crate) fn lag(&self, index: usize) -> Lag {
+        let (block, k) = (&self.blocks[index / WIDTH], index % WIDTH);
+        Lag { decay: block.decay.0[k], gain: block.gain.0[k], slope: block.slope.0[k] }
+    }
+}
+
+impl<T: Number> Lags<T> {
     /// Lags at rest, whose gains are `scale` times those of their tables.
-    pub(super) fn new(tables: &LagTables, scale: f64) -> Self {
+    pub(super) fn new(tables: &LagTables, scale: T) -> Self {
         let count = tables.gain.lanes();
-        let blocks = vec![Block::default(); count.div_ceil(WIDTH)];
-        Self { blocks, count, scale, dt_s: f64::NAN, last: LastIntervals::default() }
+        let blocks = vec![Block::default(); (count * T::CELLS).div_ceil(WIDTH)];
+        Self { blocks, count, scale, dt_s: f64::NAN, last: Default::default() }
     }
 
     pub(crate) fn count(&self) -> usize {
         self.count
     }
 
+    /// Reads the tables at each cell's operating point.
     #[inline(always)]
-    pub(crate) fn lag(&self, index: usize) -> Lag {
-        let (block, k) = (&self.blocks[index / WIDTH], index % WIDTH);
-        Lag { decay: block.decay.0[k], gain: block.gain.0[k], slope: block.slope.0[k] }
-    }
-
-    /// Reads the tables at an operating point.
-    #[inline(always)]
-    pub(super) fn read(&mut self, tables: &LagTables, at: OperatingPoint) {
-        let point = tables.grid.locate(at, &mut self.last);
-        for (k, block) in self.blocks.iter_mut().enumerate() {
-            let (current_a, scale) = (Lanes::all(at.current_a), Lanes::all(self.scale));
-            block.set_gain(tables.gain.read(&point, k), current_a, scale);
-            if tables.timing_varies || self.dt_s.is_nan() {
-                block.tau_s = tables.tau_s.read(&point, k).value;
+    pub(super) fn read(&mut self, tables: &LagTables, at: &OperatingPoint<T>) {
+        let (current_a, scale) = (at.current_a.spread(), self.scale.spread());
+        let timed = tables.timing_varies || self.dt_s.is_nan();
+        let (LagTables { grid, gain, tau_s, .. }, [a, b, c, d]) = (tables, &mut self.last);
+        let a = grid.locate(at.of_cell(0), a);
+        if T::CELLS == 1 {
+            for (k, block) in self.blocks.iter_mut().enumerate() {
+                block.set_gain(gain.read(&a, k), current_a, scale);
+                if timed {
+                    block.tau_s = tau_s.read(&a, k).value;
+                }
             }
+            return;
         }
-    }
-
-    /// Works out the decays of a step, unless they are those of the last.
-    #[inline(always)]
-    pub(super) fn set_step(&mut self, tables: &LagTables, dt_s: f64) {
-        if tables.timing_varies || dt_s != self.dt_s {
-            self.dt_s = dt_s;
-            for block in &mut self.blocks {
-                block.decay = block.tau_s.decay(dt_s);
-            }
-        }
-    }
-
-    /// The sum of the states after the step, and its derivative with respect to the current.
-    #[inline(always)]
-    pub(super) fn sum(&self, current_a: f64) -> Tangent {
-        let (mut sum, mut slope) = <(Lanes, Lanes)>::default();
-        for block in &self.blocks {
-            sum = sum + block.towards(block.gain * current_a);
-            slope = slope + (Lanes::all(1.0) - block.decay) * block.slope;
-        }
-        Tangent { value: sum.sum(), slope: slope.sum() }
-    }
-
-    /// Takes the step that was prepared for `trial_a`, at `excess_a` more.
-    #[inline(always)]
-    pub(super) fn commit(&mut self, trial_a: f64, excess_a: f64) {
-        for block in &mut self.blocks {
-            block.state = block.towards(block.gain * trial_a + block.slope * excess_a);
-        }
-    }
-
-    /// Σ x²/gain: for branches, the heat in their resistors.
-    pub(super) fn loss(&self) -> f64 {
-        self.blocks.iter().map(|block| block.loss().sum()).sum()
-    }
-}
-
-/// [`Lags`] for a cell in each lane, with a block for each lag.
-#[derive(Debug, Clone)]
-pub(super) struct LagLanes {
-    blocks: Vec<Block>,
-    scale: Lanes,
-    dt_s: f64,
-    last: [LastIntervals; WIDTH],
-}
-
-impl LagLanes {
-    /// From the lags of cells at rest.
-    pub(super) fn of(cells: [&Lags; WIDTH]) -> Self {
-        let (blocks, scale) = (vec![Block::default(); cells[0].count], cells.map(|it| it.scale));
-        Self { blocks, scale: Lanes(scale), dt_s: f64::NAN, last: Default::default() }
-    }
-
-    pub(super) fn is_empty(&self) -> bool {
-        self.blocks.is_empty()
-    }
-
-    /// Reads the tables for each cell, a table in each lane, and turns the results round.
-    #[inline(always)]
-    pub(super) fn read(&mut self, tables: &LagTables, at: &OperatingPoint<Lanes>) {
-        let [a, b, c, d] = &mut self.last;
-        let (a, b) = (tables.grid.locate(at.lane(0), a), tables.grid.locate(at.lane(1), b));
-        let (c, d) = (tables.grid.locate(at.lane(2), c), tables.grid.locate(at.lane(3), d));
+        // A read has a table in each lane, so the four cells' reads are turned round.
+        let (b, c) = (grid.locate(at.of_cell(1), b), grid.locate(at.of_cell(2), c));
+        let d = grid.locate(at.of_cell(3), d);
         for (k, blocks) in self.blocks.chunks_mut(WIDTH).enumerate() {
-            let gain = &tables.gain;
-            let read = [gain.read(&a, k), gain.read(&b, k), gain.read(&c, k), gain.read(&d, k)];
-            let [w, x, y, z] = read;
+            let [w, x, y, z] =
+                [gain.read(&a, k), gain.read(&b, k), gain.read(&c, k), gain.read(&d, k)];
             let values = Lanes::transposed([w.value, x.value, y.value, z.value]);
             let slopes = Lanes::transposed([w.slope, x.slope, y.slope, z.slope]);
             for (lag, block) in blocks.iter_mut().enumerate() {
-                let read = Tangent { value: values[lag], slope: slopes[lag] };
-                block.set_gain(read, at.current_a, self.scale);
+                block.set_gain(
+                    Tangent { value: values[lag], slope: slopes[lag] },
+                    current_a,
+                    scale,
+                );
             }
-            if tables.timing_varies || self.dt_s.is_nan() {
-                let tau = &tables.tau_s;
+            if timed {
                 let [w, x, y, z] =
-                    [tau.read(&a, k), tau.read(&b, k), tau.read(&c, k), tau.read(&d, k)];
-                let tau_s = Lanes::transposed([w.value, x.value, y.value, z.value]);
+                    [tau_s.read(&a, k), tau_s.read(&b, k), tau_s.read(&c, k), tau_s.read(&d, k)];
+                let values = Lanes::transposed([w.value, x.value, y.value, z.value]);
                 for (lag, block) in blocks.iter_mut().enumerate() {
-                    block.tau_s = tau_s[lag];
+                    block.tau_s = values[lag];
                 }
             }
         }
@@ -209,34 +152,31 @@ impl LagLanes {
 
     /// The sum of the states after a step, and its derivative with respect to the current.
     #[inline(always)]
-    pub(super) fn sum(
-        &mut self,
-        tables: &LagTables,
-        dt_s: f64,
-        current_a: Lanes,
-    ) -> Tangent<Lanes> {
-        let (mut sum, stale) = (Tangent::default(), tables.timing_varies || dt_s != self.dt_s);
+    pub(super) fn sum(&mut self, tables: &LagTables, dt_s: f64, current_a: T) -> Tangent<T> {
+        let stale = tables.timing_varies || dt_s != self.dt_s;
+        let (mut sum, mut slope) = <(Lanes, Lanes)>::default();
         self.dt_s = dt_s;
         for block in &mut self.blocks {
             if stale {
                 block.decay = block.tau_s.decay(dt_s);
             }
-            sum = Tangent {
-                value: block.towards(block.gain * current_a) + sum.value,
-                slope: (Lanes::all(1.0) - block.decay) * block.slope + sum.slope,
-            };
+            sum = sum + block.state.relaxed(block.gain * current_a.spread(), block.decay);
+            slope = slope + (Lanes::all(1.0) - block.decay) * block.slope;
         }
-        sum
+        Tangent { value: T::total(sum), slope: T::total(slope) }
     }
 
+    /// Takes the step that was prepared for `trial_a`, at `excess_a` more.
     #[inline(always)]
-    pub(super) fn commit(&mut self, trial_a: Lanes, excess_a: Lanes) {
+    pub(super) fn commit(&mut self, trial_a: T, excess_a: T) {
         for block in &mut self.blocks {
-            block.state = block.towards(block.gain * trial_a + block.slope * excess_a);
+            let target = block.gain * trial_a.spread() + block.slope * excess_a.spread();
+            block.state = block.state.relaxed(target, block.decay);
         }
     }
 
-    pub(super) fn loss(&self) -> Lanes {
-        self.blocks.iter().fold(Lanes::default(), |sum, block| sum + block.loss())
+    /// Σ x²/gain: for branches, the heat in their resistors.
+    pub(super) fn loss(&self) -> T {
+        T::total(self.blocks.iter().fold(Lanes::default(), |sum, block| sum + block.loss()))
     }
 }

@@ -46,13 +46,6 @@ impl Lanes {
         (self.0[0] + self.0[2]) + (self.0[1] + self.0[3])
     }
 
-    /// `change` applied to each lane.
-    #[inline(always)]
-    pub(super) fn map(self, change: impl Fn(f64) -> f64) -> Self {
-        let [a, b, c, d] = self.0;
-        Self([change(a), change(b), change(c), change(d)])
-    }
-
     /// The lanes of each row become the rows.
     #[inline(always)]
     pub(super) fn transposed([Self(a), Self(b), Self(c), Self(d)]: [Self; WIDTH]) -> [Self; WIDTH] {

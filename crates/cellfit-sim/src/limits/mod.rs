@@ -32,7 +32,7 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use crate::Cell;
-use crate::cell::Scale;
+use crate::cell::Template;
 pub use pulse::{Pulse, PulseLimit, Resistance};
 pub use rate::Rate;
 use region::MeasuredRegion;
@@ -162,7 +162,7 @@ impl Limits {
 /// One cell on a virtual tester.
 struct Bench<'a> {
     tables: &'a Tables,
-    template: Cell<'a>,
+    template: Template<'a>,
     region: MeasuredRegion<'a>,
     settings: Settings,
 }
@@ -171,11 +171,11 @@ impl<'a> Bench<'a> {
     fn new(tables: &'a Tables, settings: &Settings) -> Result<Self, Error> {
         let region = MeasuredRegion::new(tables);
         let settings = settings.completed(tables)?;
-        Ok(Self { tables, template: Cell::template(tables), region, settings })
+        Ok(Self { tables, template: Template::new(tables, true), region, settings })
     }
 
     fn rested(&self, soc: f64) -> Cell<'a> {
-        self.template.sibling(soc, Scale::NONE)
+        Cell::of(&self.template, soc)
     }
 
     /// How far a voltage is within the limit that a current in `direction` drives it towards.

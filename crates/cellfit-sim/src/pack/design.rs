@@ -3,8 +3,8 @@
 use cellfit_tables::Tables;
 use serde::{Deserialize, Serialize};
 
-use crate::cell::Scale;
-use crate::{Cell, Error, Place};
+use crate::cell::{Number, Scale, Stepper, Template};
+use crate::{Error, Place};
 
 /// More cells than this are taken for a mistake.
 const MOST_CELLS: usize = 1_000_000;
@@ -52,22 +52,26 @@ impl Member<'_> {
 
 /// Makes cells, which share their packed tables.
 #[derive(Default)]
-pub(super) struct Templates<'a>(Vec<(&'a Tables, Cell<'a>)>);
+pub(super) struct Templates<'a>(Vec<(&'a Tables, Template<'a>)>);
 
 impl<'a> Templates<'a> {
-    pub(super) fn of(&mut self, tables: &'a Tables) -> &Cell<'a> {
+    pub(super) fn of(&mut self, tables: &'a Tables) -> &Template<'a> {
         let known = self.0.iter().position(|(known, _)| std::ptr::eq(*known, tables));
         let index = known.unwrap_or_else(|| {
-            self.0.push((tables, Cell::template(tables)));
+            self.0.push((tables, Template::new(tables, true)));
             self.0.len() - 1
         });
         &self.0[index].1
     }
 
-    /// A member's cell, at rest.
-    pub(super) fn cell(&mut self, member: &Member<'a>) -> Cell<'a> {
-        let scale = Scale { capacity: member.capacity_scale, resistance: member.resistance_scale };
-        self.of(member.tables).sibling(member.soc, scale)
+    /// Some members of the same tables, at rest. The last fills any spare lanes.
+    pub(super) fn at_rest<T: Number>(&mut self, members: &[Member<'a>]) -> Stepper<'a, T> {
+        let each = |of: fn(&Member) -> f64| T::from_fn(|k| of(&members[k.min(members.len() - 1)]));
+        let scale = Scale {
+            capacity: each(|member| member.capacity_scale),
+            resistance: each(|member| member.resistance_scale),
+        };
+        self.of(members[0].tables).at_rest(each(|member| member.soc), scale)
     }
 }
 

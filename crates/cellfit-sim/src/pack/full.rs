@@ -7,9 +7,12 @@ use rayon::prelude::*;
 use super::design::Templates;
 use super::network::{Network, Rounds};
 use super::{Cells, Design, Member, Solved};
-use crate::cell::{Lanes, Quad, WIDTH};
+use crate::cell::{Lanes, Stepper, WIDTH};
 use crate::vector::widened;
-use crate::{Cell, Demand, Equivalent, equations};
+use crate::{Demand, Equivalent, equations};
+
+/// Four cells of the same tables.
+type Quad<'a> = Stepper<'a, Lanes>;
 
 /// The quads that are prepared together: enough to overlap, and few enough to stay in the cache.
 const BATCH: usize = 6;
@@ -64,6 +67,7 @@ pub(super) struct Full<'a> {
     quads: Vec<Quad<'a>>,
     seats: Vec<Seats>,
     tangents: Vec<[Tangent; WIDTH]>,
+    heat_w: Vec<Lanes>,
     /// For each cell, its lane among those of all quads.
     lanes: Vec<usize>,
     soc_per_as: Vec<f64>,
@@ -77,11 +81,11 @@ impl<'a> Full<'a> {
         let mut templates = Templates::default();
         let (mut quads, mut seats, mut lanes) = (Vec::new(), Vec::new(), Vec::new());
         for members in design.cells().chunks(BATCH * WIDTH) {
-            let cells: Vec<Cell> = members.iter().map(|member| templates.cell(member)).collect();
-            for cells in cells.chunk_by(Cell::shares_tables).flat_map(|alike| alike.chunks(WIDTH)) {
+            let alike = members.chunk_by(|a, b| std::ptr::eq(a.tables, b.tables));
+            for cells in alike.flat_map(|alike| alike.chunks(WIDTH)) {
                 seats.push(Seats(from_fn(|k| (lanes.len() + k.min(cells.len() - 1)) as u32)));
                 lanes.extend((0..cells.len()).map(|k| WIDTH * quads.len() + k));
-                quads.push(Quad::of(cells));
+                quads.push(templates.at_rest(cells));
             }
         }
         let line = Equivalent { source_v: 0.0, r_ohm: 0.0 };
@@ -89,6 +93,7 @@ impl<'a> Full<'a> {
         Self {
             tangents: vec![[Tangent { at_a: 0.0, line }; WIDTH]; quads.len()],
             soc_per_as: design.cells().iter().map(per_as).collect(),
+            heat_w: vec![Lanes::default(); quads.len()],
             owed_a: Vec::new(),
             quads,
             seats,
@@ -151,14 +156,18 @@ impl<'a> Full<'a> {
                     for (quad, seats) in quads.iter_mut().zip(seats) {
                         let mut at_a = seats.take(&state.current_a);
                         if let Some(share) = share {
-                            at_a = quad.trial_a() + (at_a - quad.trial_a()) * share;
+                            at_a =
+                                quad.trial.at.current_a + (at_a - quad.trial.at.current_a) * share;
                         }
                         quad.aim(dt_s, at_a, seats.take(&state.temperature_c));
                     }
                     Quad::prepare(quads);
                     for (quad, tangents) in quads.iter().zip(&mut *tangents) {
                         for (k, tangent) in tangents.iter_mut().enumerate() {
-                            *tangent = Tangent { at_a: quad.trial_a().0[k], line: quad.tangent(k) };
+                            *tangent = Tangent {
+                                at_a: quad.trial.at.current_a.0[k],
+                                line: quad.tangent(k),
+                            };
                         }
                     }
                 },
@@ -168,14 +177,14 @@ impl<'a> Full<'a> {
     }
 
     pub(super) fn heat(&mut self, heat_w: &mut [f64]) {
-        let mut by_lane = vec![[0.0; WIDTH]; self.quads.len()];
-        batches(&mut self.quads, &self.seats, &mut by_lane, |quads, seats, heat_w| {
+        batches(&mut self.quads, &self.seats, &mut self.heat_w, |quads, seats, heat_w| {
             catch_up(quads, seats, &self.owed_a);
-            quads.iter().zip(heat_w).for_each(|(quad, heat_w)| *heat_w = quad.heat_w().0);
+            quads.iter().zip(heat_w).for_each(|(quad, heat_w)| *heat_w = quad.heat_w());
         });
         self.owed_a.clear();
-        let by_lane = by_lane.as_flattened();
-        heat_w.iter_mut().zip(&self.lanes).for_each(|(heat_w, &lane)| *heat_w = by_lane[lane]);
+        for (heat_w, lane) in heat_w.iter_mut().zip(&self.lanes) {
+            *heat_w = self.heat_w[lane / WIDTH].0[lane % WIDTH];
+        }
     }
 }
 

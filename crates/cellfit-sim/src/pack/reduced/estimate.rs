@@ -16,10 +16,10 @@ use std::sync::LazyLock;
 
 use cellfit_tables::{Probe, Table, Tables};
 
-use crate::cell::{CachedTable, Lag, OperatingPoint, Scale, Tangent};
+use crate::cell::{CachedTable, Lag, OperatingPoint, Scale, Stepper, Tangent, Template};
 use crate::pack::network::{Network, Rounds};
 use crate::pack::{Cells, Design, Member, Rule, range};
-use crate::{Cell, Datasheet, Equivalent, equations};
+use crate::{Datasheet, Equivalent, equations};
 
 /// The sum of a cell's resistances.
 pub(super) fn settled_ohm(tables: &Tables, soc: f64, temperature_c: f64, current_a: f64) -> f64 {
@@ -131,7 +131,7 @@ fn usable_shares<'a>(members: &[Member<'a>]) -> Vec<(CachedTable<'a>, f64)> {
 pub(super) struct Estimates<'a> {
     base: &'a Tables,
     /// Cold, middle and hot; none under the linear rule.
-    guides: Option<[Cell<'a>; 3]>,
+    guides: Option<[Stepper<'a>; 3]>,
     /// Each cell's OCV at its surface SOC, and at its mean SOC.
     ocv: Vec<CachedTable<'a>>,
     mean_ocv: Vec<CachedTable<'a>>,
@@ -160,7 +160,7 @@ impl<'a> Estimates<'a> {
     pub(super) fn new(
         design: &Design<'a>,
         base: &'a Tables,
-        template: &Cell<'a>,
+        template: &Template<'a>,
         rule: Rule,
     ) -> Self {
         let (members, count) = (design.cells(), design.cells().len());
@@ -168,7 +168,7 @@ impl<'a> Estimates<'a> {
         let soc = members.iter().map(|m| m.soc * m.capacity_ah()).sum::<f64>() / total_ah;
         let guide_ah = total_ah / count as f64;
         let guide = template
-            .sibling(soc, Scale { capacity: guide_ah / base.cell.capacity_ah, resistance: 1.0 });
+            .at_rest(soc, Scale { capacity: guide_ah / base.cell.capacity_ah, resistance: 1.0 });
         let base_ohm = Datasheet::resistance_ohm(base);
         let relative_ohm = |tables: &Tables| match std::ptr::eq(tables, base) || base_ohm <= 0.0 {
             true => 1.0,
@@ -223,7 +223,7 @@ impl<'a> Estimates<'a> {
             for (guide, temperature_c) in guides.iter_mut().zip([cold_c, middle_c, hot_c]) {
                 guide.aim(dt_s, mean_a, temperature_c);
             }
-            Cell::prepare(guides);
+            Stepper::prepare(guides);
             self.follow_guides(mean_a, &cells.current_a);
         } else {
             self.follow_extremes(cold_c, hot_c, cells);
@@ -236,14 +236,14 @@ impl<'a> Estimates<'a> {
     /// Turns each cell's mean SOC into z′, at a core as warm as the middle guide's.
     #[inline(always)]
     fn stretch_soc(&mut self, temperature_c: &[f64]) {
-        let core_k = self.guides.as_ref().map_or(0.0, |[_, middle, _]| middle.core_k());
+        let core_k = self.guides.as_ref().map_or(0.0, |[_, middle, _]| middle.core_k);
         let lines = self.surface_soc.value.iter_mut().zip(&mut self.surface_soc.gain);
         for (((table, share), (soc, gain)), surface_c) in
             self.usable.iter_mut().zip(lines).zip(temperature_c)
         {
             let at =
                 OperatingPoint { soc: *soc, temperature_c: surface_c + core_k, current_a: 0.0 };
-            *share = table.read(at).value;
+            *share = table.read(&at).value;
             (*soc, *gain) = (equations::usable_soc(*soc, *share), *gain / *share);
         }
     }
@@ -251,7 +251,7 @@ impl<'a> Estimates<'a> {
     /// The dynamic rule.
     #[inline(always)]
     fn follow_guides(&mut self, mean_a: f64, last_a: &[f64]) {
-        let Some(guides) = self.guides.as_ref().map(<[Cell; 3]>::each_ref) else { return };
+        let Some(guides) = self.guides.as_ref().map(<[Stepper; 3]>::each_ref) else { return };
         let (x, scale) = (&self.x, &self.resistance_scale);
         let Response { offset, slope } = Response::of(guides.map(|g| g.circuit.lag(0)), mean_a);
         let lines = self.overvoltage.value.iter_mut().zip(&mut self.overvoltage.gain);
@@ -303,7 +303,7 @@ impl<'a> Estimates<'a> {
                 temperature_c: temperature_c[k],
                 current_a: trial_a[k],
             };
-            let Tangent { value: ocv_v, slope: v_per_soc } = ocv.read(at);
+            let Tangent { value: ocv_v, slope: v_per_soc } = ocv.read(&at);
             let r_ohm = if v_per_soc > 0.0 { v_per_soc * soc_per_a[k] } else { 0.0 };
             (value[k], gain[k]) = (over_v[k] + ocv_v - r_ohm * trial_a[k], over_ohm[k] + r_ohm);
         }
@@ -333,7 +333,7 @@ impl<'a> Estimates<'a> {
         let (Some(section), Some([_, guide, _])) = (&self.base.hysteresis, &self.guides) else {
             return;
         };
-        let (magnitude_v, sign) = (guide.hysteresis_v(), mean_a.signum());
+        let (magnitude_v, sign) = (guide.trial.magnitude_v, mean_a.signum());
         let per_a = section.rate * self.soc_per_a;
         let decay = equations::decay(per_a * mean_a.abs(), 1.0);
         let lines = self.overvoltage.value.iter_mut().zip(&mut self.overvoltage.gain);
@@ -380,7 +380,7 @@ impl<'a> Estimates<'a> {
                 temperature_c: cells.temperature_c[k],
                 current_a: cells.current_a[k],
             };
-            let ocv_v = ocv.read(at).value;
+            let ocv_v = ocv.read(&at).value;
             *work_w = cells.current_a[k] * (cells.voltage_v[k] - ocv_v);
         }
     }

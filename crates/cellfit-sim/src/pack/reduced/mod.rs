@@ -18,8 +18,9 @@ pub(super) use choice::departures;
 use super::design::Templates;
 use super::network::{Network, Rounds, Split};
 use super::{Cells, Design, Rule, Solved, Topology};
+use crate::cell::Stepper;
 use crate::vector::widened;
-use crate::{Cell, Demand, Equivalent, Model};
+use crate::{Demand, Equivalent};
 use estimate::Estimates;
 
 /// In a step no longer than this, every cell's OCV keeps to its tangent at the mean current.
@@ -37,7 +38,7 @@ struct Representative {
 pub(super) struct Reduced<'a> {
     estimates: Estimates<'a>,
     representatives: Vec<Representative>,
-    detailed: Vec<Cell<'a>>,
+    detailed: Vec<Stepper<'a>>,
     parallel: usize,
     cells_in_branch: usize,
 }
@@ -56,7 +57,10 @@ impl<'a> Reduced<'a> {
         Self {
             estimates,
             representatives: representatives.collect(),
-            detailed: chosen.iter().map(|&index| templates.cell(&design.cells()[index])).collect(),
+            detailed: chosen
+                .iter()
+                .map(|&index| templates.at_rest(&design.cells()[index..=index]))
+                .collect(),
             parallel,
             cells_in_branch: if strings { design.series() } else { 1 },
         }
@@ -91,6 +95,7 @@ impl<'a> Reduced<'a> {
     }
 
     /// Steps 3 and 4.
+    #[inline(always)]
     fn solve(
         &mut self,
         dt_s: f64,
@@ -106,11 +111,11 @@ impl<'a> Reduced<'a> {
                 let Split { rest_a, share } = network.split(place.group, place.branch);
                 cell.aim(dt_s, rest_a + share * trial_a, temperature_c[place.index]);
             }
-            Cell::prepare(&mut self.detailed);
+            Stepper::prepare(&mut self.detailed);
             let mut pack = Equivalent { source_v: 0.0, r_ohm: network.pack_ohm };
             for (place, cell) in self.representatives.iter().zip(&self.detailed) {
                 let (Split { rest_a, share }, line) =
-                    (network.split(place.group, place.branch), cell.tangent());
+                    (network.split(place.group, place.branch), cell.tangent(0));
                 let r_ohm = line.r_ohm + network.connection_ohm[place.index] + interconnect_ohm;
                 pack.source_v += line.source_v + r_ohm * rest_a;
                 pack.r_ohm += r_ohm * share;

@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 use cellfit_tables::{Axes, Table};
 
 use crate::Error;
+use crate::axis::{Axis, PerAxis};
 
 /// 0 °C in kelvin.
 pub(crate) const ZERO_C_K: f64 = 273.15;
@@ -30,14 +31,13 @@ pub(crate) fn merged<'a>(axes: impl IntoIterator<Item = &'a [f64]>) -> Vec<f64> 
 /// The smallest grid that holds each of `tables` exactly.
 pub(crate) fn union<'a>(tables: impl IntoIterator<Item = &'a Table>) -> Axes {
     let union = Axes::union(tables.into_iter().map(Table::axes));
-    from_array(union.named().map(|(_, axis)| merged([axis])))
+    axes_of(|axis| merged([axis.of(&union)]))
 }
 
-/// Axes from the breakpoints of SOC, temperature and current. An axis of one node is left out.
-pub(crate) fn from_array(axes: [Vec<f64>; 3]) -> Axes {
-    let [soc, temperature_c, current_a] =
-        axes.map(|axis| if axis.len() < 2 { Vec::new() } else { axis });
-    Axes { soc, temperature_c, current_a }
+/// Axes from the breakpoints of each. An axis of one node is left out.
+pub(crate) fn axes_of(nodes: impl Fn(Axis) -> Vec<f64>) -> Axes {
+    PerAxis::from_fn(|axis| Some(nodes(axis)).filter(|nodes| nodes.len() > 1).unwrap_or_default())
+        .into()
 }
 
 /// As [`Table::from_fn`], with a limit on the size.
@@ -54,15 +54,18 @@ pub(crate) fn check_size(axes: &Axes) -> Result<(), Error> {
 
 /// The table with the given breakpoints in place of those axes that it has. Every axis that ends
 /// up with one breakpoint is read there and left out.
-pub(crate) fn regrid(table: &Table, grids: [Option<&[f64]>; 3]) -> Result<Table, Error> {
-    let own = table.axes().named();
-    let axes = [0, 1, 2].map(|k| grids[k].filter(|_| own[k].1.len() > 1).unwrap_or(own[k].1));
-    let only = axes.map(|axis| if let [node] = axis { Some(*node) } else { None });
-    let new = from_array(axes.map(<[f64]>::to_vec));
+pub(crate) fn regrid(table: &Table, grids: PerAxis<Option<&[f64]>>) -> Result<Table, Error> {
+    let nodes = PerAxis::from_fn(|axis| {
+        let own = axis.of(table.axes());
+        grids[axis].filter(|_| own.len() > 1).unwrap_or(own)
+    });
+    let new = axes_of(|axis| nodes[axis].to_vec());
     if &new == table.axes() {
         return Ok(table.clone());
     }
-    build(new, |z, t, i| table.at(only[0].unwrap_or(z), only[1].unwrap_or(t), only[2].unwrap_or(i)))
+    let only = |nodes: &[f64], otherwise| if let [node] = nodes { *node } else { otherwise };
+    let PerAxis { soc, temperature_c, current_a } = nodes;
+    build(new, |z, t, i| table.at(only(soc, z), only(temperature_c, t), only(current_a, i)))
 }
 
 /// `axis`, or `otherwise` where a target needs an axis that the table does not have.

@@ -6,6 +6,7 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 
 use crate::Error;
+use crate::axis::PerAxis;
 use crate::grid::{HIGHEST_C, SOC_RANGE, ZERO_C_K};
 use crate::quantity::Quantity;
 
@@ -120,10 +121,13 @@ pub struct Options {
 
 impl Options {
     /// The breakpoints given for a table's SOC, temperature and current.
-    pub(crate) fn grids(&self, quantity: Quantity) -> [Option<&[f64]>; 3] {
+    pub(crate) fn grids(&self, quantity: Quantity) -> PerAxis<Option<&[f64]>> {
         let own = self.ocv_grid.as_deref().filter(|_| quantity == Quantity::Ocv);
-        let soc = own.or(self.soc_grid.as_deref());
-        [soc, self.temperature_grid_c.as_deref(), self.current_grid_a.as_deref()]
+        PerAxis {
+            soc: own.or(self.soc_grid.as_deref()),
+            temperature_c: self.temperature_grid_c.as_deref(),
+            current_a: self.current_grid_a.as_deref(),
+        }
     }
 
     /// Checks that the grids rise and are in their units, that the error is above zero, and that

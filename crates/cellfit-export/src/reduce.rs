@@ -4,6 +4,7 @@ use cellfit_sim::multibunch::Multibunch;
 use cellfit_tables::Tables;
 use serde::Serialize;
 
+use crate::axis::PerAxis;
 use crate::quantity::{self, live};
 use crate::reference::{self, Cost, Reference, Trace};
 use crate::sections::Extension;
@@ -159,8 +160,8 @@ impl Reduction {
 fn regrid(tables: &Tables, options: &Options, wanted: fn(&[f64]) -> bool) -> Result<Tables, Error> {
     let mut tables = tables.clone();
     for (quantity, table) in quantity::all_mut(&mut tables) {
-        let grids = options.grids(quantity).map(|grid| grid.filter(|grid| wanted(grid)));
-        *table = grid::regrid(table, grids)?;
+        let grids = options.grids(quantity);
+        *table = grid::regrid(table, PerAxis::from_fn(|axis| grids[axis].filter(|it| wanted(it))))?;
     }
     Ok(tables)
 }

@@ -4,6 +4,7 @@ use cellfit_sim::equations::{State, decay, soc_change};
 use cellfit_tables::{Table, Tables};
 
 use crate::Error;
+use crate::axis::Point;
 use crate::grid::{self, ROOM_C};
 use crate::quantity::{self, Quantity};
 
@@ -15,8 +16,8 @@ const WIDE_GAP: f64 = 0.5;
 
 /// A current held from rest.
 pub(super) struct Pulse {
-    /// The SOC at which its end reads the tables, the temperature and the current.
-    end: [f64; 3],
+    /// Where its end reads the tables.
+    end: Point,
     length_s: f64,
     /// The voltage at its end, before any decimation.
     voltage_v: f64,
@@ -35,13 +36,14 @@ pub(super) fn all(tables: &Tables) -> Result<Vec<Pulse>, Error> {
     grid::check_size(&axes)?;
 
     let mut pulses = Vec::new();
-    for [z, t, i] in axes.nodes() {
-        let end = [if z.is_nan() { 0.5 } else { z }, if t.is_nan() { ROOM_C } else { t }, i];
+    let or = |node: f64, absent| if node.is_nan() { absent } else { node };
+    for [soc, temperature_c, current_a] in axes.nodes() {
+        let end = Point { soc: or(soc, 0.5), temperature_c: or(temperature_c, ROOM_C), current_a };
         for length_s in LENGTHS_S {
             let mut pulse = Pulse { end, length_s, voltage_v: 0.0 };
             pulse.voltage_v = pulse.simulate(tables);
             let within = (cell.voltage_min_v..=cell.voltage_max_v).contains(&pulse.voltage_v);
-            if i == 0.0 || (within && (0.0..=1.0).contains(&pulse.start_soc(tables))) {
+            if current_a == 0.0 || (within && (0.0..=1.0).contains(&pulse.start_soc(tables))) {
                 pulses.push(pulse);
             }
         }
@@ -66,9 +68,9 @@ pub(super) fn weights(tables: &Tables, pulses: &[Pulse]) -> Vec<Vec<f64>> {
     weights
 }
 
-/// Raises the weights of the nodes around `point`: to `weight` at the nearest, less at the others.
-fn raise_around(table: &Table, [z, t, i]: [f64; 3], weight: f64, weights: &mut [f64]) {
-    for (node, share) in table.axes().weights(z, t, i) {
+/// Raises the weights of the nodes around `at`: to `weight` at the nearest, less at the others.
+fn raise_around(table: &Table, at: Point, weight: f64, weights: &mut [f64]) {
+    for (node, share) in table.axes().weights(at.soc, at.temperature_c, at.current_a) {
         weights[node] = weights[node].max(weight * (2.0 * share).min(1.0));
     }
 }
@@ -84,14 +86,14 @@ struct Lag {
 
 impl Pulse {
     fn start_soc(&self, tables: &Tables) -> f64 {
-        let [z, t, i] = self.end;
+        let Point { soc, current_a, .. } = self.end;
         let usable = tables.usable_capacity.as_ref();
-        let soc = usable.map_or(z, |usable| 1.0 - (1.0 - z) * usable.share.at(z, t, i));
-        soc - soc_change(self.length_s, i, tables.cell.capacity_ah)
+        let soc = usable.map_or(soc, |usable| 1.0 - (1.0 - soc) * self.end.read(&usable.share));
+        soc - soc_change(self.length_s, current_a, tables.cell.capacity_ah)
     }
 
     fn simulate(&self, tables: &Tables) -> f64 {
-        let [_, temperature_c, current_a] = self.end;
+        let Point { temperature_c, current_a, .. } = self.end;
         let mut state = State::at_rest(tables, self.start_soc(tables));
         state.step(tables, self.length_s, current_a, temperature_c).voltage_v
     }
@@ -101,8 +103,8 @@ impl Pulse {
         (self.simulate(tables) - self.voltage_v).abs()
     }
 
-    fn lag(&self, gain: &Table, tau_s: &Table, [z, t, i]: [f64; 3]) -> Lag {
-        let (gain, tau_s) = (gain.at(z, t, i), tau_s.at(z, t, i));
+    fn lag(&self, gain: &Table, tau_s: &Table, at: Point) -> Lag {
+        let (gain, tau_s, i) = (at.read(gain), at.read(tau_s), at.current_a);
         let left = decay(self.length_s, tau_s);
         Lag {
             state: gain * i * (1.0 - left),
@@ -112,25 +114,20 @@ impl Pulse {
     }
 
     /// The pulse's end with the surface SOC in place of the mean.
-    fn surface(&self, tables: &Tables) -> [f64; 3] {
+    fn surface(&self, tables: &Tables) -> Point {
         let modes = tables.surface_soc.iter().flat_map(|surface| &surface.modes);
         let offset: f64 =
             modes.map(|mode| self.lag(&mode.soc_per_a, &mode.tau_s, self.end).state).sum();
-        [self.end[0] + offset, self.end[1], self.end[2]]
+        Point { soc: self.end.soc + offset, ..self.end }
     }
 
     /// Where the pulse reads a table.
-    pub(super) fn point(&self, tables: &Tables, quantity: Quantity) -> [f64; 3] {
+    pub(super) fn point(&self, tables: &Tables, quantity: Quantity) -> Point {
         self.sensitivity(tables, quantity, self.surface(tables)).0
     }
 
     /// Where the pulse reads a table, and roughly the volts for one unit of the value there.
-    fn sensitivity(
-        &self,
-        tables: &Tables,
-        quantity: Quantity,
-        surface: [f64; 3],
-    ) -> ([f64; 3], f64) {
+    fn sensitivity(&self, tables: &Tables, quantity: Quantity, surface: Point) -> (Point, f64) {
         let branch = |k: usize| {
             let branch = tables.branches().nth(k);
             branch.map(|branch| self.lag(&branch.r_ohm, &branch.tau_s, surface)).unwrap_or_default()
@@ -139,7 +136,7 @@ impl Pulse {
             let mode = tables.surface_soc.as_ref().and_then(|surface| surface.modes.get(k));
             mode.map(|mode| self.lag(&mode.soc_per_a, &mode.tau_s, self.end)).unwrap_or_default()
         };
-        let [soc, temperature_c, current_a] = surface;
+        let Point { soc, temperature_c, current_a } = surface;
         let v_per_soc = || grid::secant(&tables.ocv_v, soc, soc, temperature_c);
         match quantity {
             Quantity::Series => (surface, current_a),
@@ -160,7 +157,11 @@ mod tests {
     #[test]
     fn the_circuits_sensitivities_match_finite_differences() {
         let tables = testing::with_surface_soc();
-        let mut pulse = Pulse { end: [0.31, 12.0, -3.3], length_s: 10.0, voltage_v: 0.0 };
+        let mut pulse = Pulse {
+            end: Point { soc: 0.31, temperature_c: 12.0, current_a: -3.3 },
+            length_s: 10.0,
+            voltage_v: 0.0,
+        };
         pulse.voltage_v = pulse.simulate(&tables);
         let circuit = tables.named().len();
         for (k, (quantity, table)) in quantity::all(&tables).into_iter().enumerate().take(circuit) {

@@ -12,6 +12,7 @@ use rayon::prelude::*;
 use super::loads::Load;
 use super::parameters::Parameters;
 use super::sensitivity::{Run, Sensitivity};
+use crate::axis::{Axis, PerAxis};
 use crate::quantity::{self, Quantity};
 use crate::{Error, Options, grid};
 
@@ -89,7 +90,8 @@ pub(super) fn coarsen(
     let mut coarse = tables.clone();
     for (quantity, table) in quantity::all_mut(&mut coarse) {
         if let Some(part) = parts.iter().find(|part| part.quantity == quantity) {
-            *table = Table::new(grid::from_array(part.axes.clone()), part.values.clone())?;
+            *table =
+                Table::new(grid::axes_of(|axis| part.nodes(axis).to_vec()), part.values.clone())?;
         }
     }
     Ok(coarse)
@@ -98,17 +100,17 @@ pub(super) fn coarsen(
 /// The removal of a breakpoint from some tables, or without a `node` that of a whole axis.
 struct Move {
     tables: Vec<usize>,
-    axis: usize,
+    axis: Axis,
     node: Option<usize>,
     cost: f64,
     saved: usize,
 }
 
 impl Move {
-    fn new(parts: &[Coarsening], tables: &[usize], axis: usize, node: Option<usize>) -> Self {
+    fn new(parts: &[Coarsening], tables: &[usize], axis: Axis, node: Option<usize>) -> Self {
         let own = || tables.iter().map(|&k| &parts[k]);
         let saved = |part: &Coarsening| {
-            let slice = part.values.len() / part.axes[axis].len();
+            let slice = part.values.len() / part.nodes(axis).len();
             if node.is_some() { slice } else { part.values.len() - slice }
         };
         let (cost, saved) = (own().map(|part| part.cost(axis, node)).sum(), own().map(saved).sum());
@@ -124,19 +126,19 @@ impl Move {
 fn moves(parts: &[Coarsening], options: &Options) -> Vec<Move> {
     let mut moves = Vec::new();
     for (k, part) in parts.iter().enumerate() {
-        for axis in (0..3).filter(|&axis| part.axes[axis].len() > 1) {
+        for axis in Axis::ALL.into_iter().filter(|&axis| part.nodes(axis).len() > 1) {
             // The OCV keeps its SOC axis.
-            if (part.quantity, axis) != (Quantity::Ocv, 0) {
+            if (part.quantity, axis) != (Quantity::Ocv, Axis::Soc) {
                 moves.push(Move::new(parts, &[k], axis, None));
             }
             let shares = |&other: &usize| {
-                parts[other].family() == part.family() && parts[other].axes[axis].len() > 1
+                parts[other].family() == part.family() && parts[other].nodes(axis).len() > 1
             };
             let family: Vec<usize> = (0..parts.len()).filter(shares).collect();
             if family[0] == k && options.grids(part.quantity)[axis].is_none() {
-                let nodes = &part.axes[axis];
-                let free =
-                    (1..nodes.len() - 1).filter(|&n| axis != 0 || ![0.0, 1.0].contains(&nodes[n]));
+                let nodes = part.nodes(axis);
+                let free = (1..nodes.len() - 1)
+                    .filter(|&n| axis != Axis::Soc || ![0.0, 1.0].contains(&nodes[n]));
                 moves.extend(free.map(|node| Move::new(parts, &family, axis, Some(node))));
             }
         }
@@ -147,13 +149,13 @@ fn moves(parts: &[Coarsening], options: &Options) -> Vec<Move> {
 /// A table while it loses breakpoints.
 struct Coarsening {
     quantity: Quantity,
-    axes: [Vec<f64>; 3],
+    axes: Axes,
     values: Vec<f64>,
     /// In mV² for an error of one unit of the value.
     importance: Vec<f64>,
     /// For each axis: the cost of each of its breakpoints, and of the whole axis.
-    node_costs: [Vec<f64>; 3],
-    axis_costs: [f64; 3],
+    node_costs: PerAxis<Vec<f64>>,
+    axis_costs: PerAxis<f64>,
 }
 
 impl Coarsening {
@@ -162,27 +164,21 @@ impl Coarsening {
         let per_unit = |(importance, &value): (&f64, &f64)| {
             (importance + least + f64::EPSILON) / Parameters::rate(quantity, value).powi(2)
         };
-        let Axes { soc, temperature_c, current_a } = table.axes().clone();
         let importance = importance.iter().zip(table.values()).map(per_unit).collect();
-        Self::priced(quantity, [soc, temperature_c, current_a], table.values().into(), importance)
+        Self::priced(quantity, table.axes().clone(), table.values().into(), importance)
     }
 
-    fn priced(
-        quantity: Quantity,
-        axes: [Vec<f64>; 3],
-        values: Vec<f64>,
-        importance: Vec<f64>,
-    ) -> Self {
+    fn priced(quantity: Quantity, axes: Axes, values: Vec<f64>, importance: Vec<f64>) -> Self {
         let mut part = Self {
             quantity,
             axes,
             values,
             importance,
-            node_costs: Default::default(),
-            axis_costs: [0.0; 3],
+            node_costs: PerAxis::default(),
+            axis_costs: PerAxis::default(),
         };
-        for axis in 0..3 {
-            let length = part.axes[axis].len();
+        for axis in Axis::ALL {
+            let length = part.nodes(axis).len();
             let (mut node_costs, mut axis_cost) = (vec![0.0; length], 0.0);
             for line in part.lines(axis) {
                 let (mean, _) = part.mean(&line);
@@ -210,27 +206,27 @@ impl Coarsening {
         }
     }
 
-    fn cost(&self, axis: usize, node: Option<usize>) -> f64 {
+    fn cost(&self, axis: Axis, node: Option<usize>) -> f64 {
         match node {
             Some(node) => LEFT_AFTER_FIT * self.node_costs[axis][node],
             None => AXIS_LEFT_AFTER_FIT * self.axis_costs[axis],
         }
     }
 
-    fn stride(&self, axis: usize) -> usize {
-        self.axes[axis + 1..].iter().map(|inner| inner.len().max(1)).product()
+    fn nodes(&self, axis: Axis) -> &[f64] {
+        axis.of(&self.axes)
     }
 
     /// The indices of the values along `axis`, for each node of the other two.
-    fn lines(&self, axis: usize) -> Vec<Vec<usize>> {
-        let (stride, length) = (self.stride(axis), self.axes[axis].len().max(1));
+    fn lines(&self, axis: Axis) -> Vec<Vec<usize>> {
+        let (stride, length) = (axis.stride(&self.axes), self.nodes(axis).len().max(1));
         let starts = (0..self.values.len()).filter(|k| (k / stride).is_multiple_of(length));
         starts.map(|start| (0..length).map(|node| start + node * stride).collect()).collect()
     }
 
     /// The weight that look-up gives the next breakpoint at the place of an inner one.
-    fn share(&self, axis: usize, node: usize) -> f64 {
-        let nodes = &self.axes[axis];
+    fn share(&self, axis: Axis, node: usize) -> f64 {
+        let nodes = self.nodes(axis);
         (nodes[node] - nodes[node - 1]) / (nodes[node + 1] - nodes[node - 1])
     }
 
@@ -240,9 +236,12 @@ impl Coarsening {
         (line.iter().map(|&k| self.importance[k] * self.values[k]).sum::<f64>() / total, total)
     }
 
-    fn without(&self, axis: usize, node: Option<usize>) -> Self {
-        let (mut axes, mut values, mut importance) =
-            (self.axes.clone(), self.values.clone(), self.importance.clone());
+    fn without(&self, axis: Axis, node: Option<usize>) -> Self {
+        let (mut axes, mut values, mut importance) = (
+            PerAxis::from_fn(|axis| self.nodes(axis).to_vec()),
+            self.values.clone(),
+            self.importance.clone(),
+        );
         for line in self.lines(axis) {
             if let Some(node) = node {
                 let (share, inherited) = (self.share(axis, node), importance[line[node]]);
@@ -252,7 +251,7 @@ impl Coarsening {
                 (values[line[0]], importance[line[0]]) = self.mean(&line);
             }
         }
-        let (stride, length) = (self.stride(axis), axes[axis].len());
+        let (stride, length) = (axis.stride(&self.axes), axes[axis].len());
         let stays = |k: usize| {
             node.map_or((k / stride).is_multiple_of(length), |node| k / stride % length != node)
         };
@@ -261,6 +260,6 @@ impl Coarsening {
             Some(node) => _ = axes[axis].remove(node),
             None => axes[axis].clear(),
         }
-        Self::priced(self.quantity, axes, kept(values), kept(importance))
+        Self::priced(self.quantity, axes.into(), kept(values), kept(importance))
     }
 }

@@ -11,6 +11,7 @@ use cellfit_tables::{Axes, Table, Tables};
 use serde_json::{Map, Value, json};
 
 use super::above_zero;
+use crate::axis::PerAxis;
 use crate::grid::{self, ROOM_C};
 use crate::quantity::live;
 use crate::sections::Extension;
@@ -168,5 +169,5 @@ fn entropic_over_ocv(tables: &Tables) -> Result<Option<Table>, Error> {
     let values = values.collect();
     let axes =
         Axes { soc: nodes.iter().map(|node| node.1).collect(), temperature_c, current_a: vec![] };
-    Ok(Some(grid::regrid(&Table::new(axes, values)?, [None; 3])?))
+    Ok(Some(grid::regrid(&Table::new(axes, values)?, PerAxis::default())?))
 }

@@ -3,7 +3,7 @@
     python tests/measured/ageing.py RAW [--keep DIR]
 
 RAW holds the folders aboutenergy-lfp, catenaro-lfp and lg-m50; docs/figures.md names their sources.
-Prints the tables of docs/figures.md. CELLFIT names the binary, by default target/release/cellfit.
+Prints the table of docs/figures.md. CELLFIT names the binary, by default target/release/cellfit.
 No predicted discharge reaches the tables or the distribution.
 """
 
@@ -18,8 +18,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import manifests
+
 BINARY = os.environ.get("CELLFIT", "target/release/cellfit")
-PAPER_MV = 25
 CATENARO_CELL_OHM = 0.01
 
 
@@ -44,15 +45,13 @@ def convert(source: Path, target: Path, *options: str) -> Path:
 def fit_tables(folder: Path, ratings: Sequence[float], tests: dict[str, list[Record]]) -> Path:
     """Fit the cell's tables; `ratings` are its capacity and its nominal, least and most voltage."""
     keys = ("nominal_capacity_ah", "nominal_voltage_v", "voltage_min_v", "voltage_max_v")
-    lines = ["[cell]", f"name = {json.dumps(folder.name)}"]
-    lines += [f"{key} = {value}" for key, value in zip(keys, ratings, strict=True)]
-    for kind, records in tests.items():
-        for record in records:
-            lines += ["[[test]]", f'kind = "{kind}"', f"files = [{json.dumps(str(record.path))}]"]
-            lines += [f"ambient_c = {record.ambient_c}"]
-    folder.mkdir(parents=True, exist_ok=True)
-    (folder / "cell.toml").write_text("\n".join(lines) + "\n")
-    cellfit("fit", folder / "cell.toml", "-o", folder)
+    cell = {"name": folder.name, **dict(zip(keys, ratings, strict=True))}
+    entries = [
+        {"kind": kind, "files": [str(record.path)], "ambient_c": record.ambient_c}
+        for kind, records in tests.items()
+        for record in records
+    ]
+    cellfit("fit", manifests.write(folder, cell, entries), "-o", folder)
     return folder / "tables.json"
 
 
@@ -61,31 +60,43 @@ def capacity_of(tables: Path) -> list[str]:
     return ["--capacity", str(json.loads(tables.read_text())["cell"]["capacity_ah"])]
 
 
-def score(
-    tables: Path, fitted: list[Record], others: list[Record], options: list[str], *, sensor: bool
-) -> None:
-    """Fit a distribution and print its errors. Without a sensor the cell is at the ambient."""
-    predicted = [record for record in others if record not in fitted]
-    out = tables.parent / f"ird-{len(fitted)}"
-    if not sensor:
-        celsius = ",".join(str(record.ambient_c) for record in fitted + predicted)
-        options = [*options, "--temperature", celsius]
-    paths = [[record.path for record in group] for group in (fitted, predicted)]
-    cellfit("ird", tables, *paths[0], *options, "-o", out, "--validate", *paths[1])
-    summary = json.loads((out / "summary.json").read_text())
-    pairs = list(zip(summary["discharges"], summary["one_bunch"], strict=True))
-    pairs += [(entry["multibunch"], entry["one_bunch"]) for entry in summary["validation"]]
-    errors = [(own["rms_mv"], single["rms_mv"]) for own, single in pairs]
-    print(f"\n{tables.parent.name}, fitted on {' and '.join(r.label for r in fitted)}:\n")
-    print("| Discharge | Role | Default / mV | One bunch / mV |\n|---|---|---|---|")
-    for record, (own_mv, single_mv) in zip(fitted + predicted, errors, strict=True):
-        role = "fitted" if record in fitted else "predicted"
-        print(f"| {record.label} | {role} | {own_mv:.0f} | {single_mv:.0f} |")
-    unseen = errors[len(fitted) :]
-    means = [statistics.mean(column) for column in zip(*unseen, strict=True)]
-    within = sum(own_mv <= PAPER_MV for own_mv, _ in unseen)
-    label = f"{within} of {len(unseen)} within {PAPER_MV} mV"
-    print(f"| **mean of the predicted** | {label} | **{means[0]:.0f}** | **{means[1]:.0f}** |")
+@dataclass(frozen=True)
+class Study:
+    """A cell's tables, and discharges that they were not fitted to."""
+
+    tables: Path
+    records: list[Record]
+    sensor: bool = False
+    options: tuple[str, ...] = ()
+
+    def errors_mv(self, fitted: Sequence[Record], *options: str) -> tuple[float, float]:
+        """The mean error on the other records: of the default fit, and of one bunch."""
+        predicted = [record for record in self.records if record not in fitted]
+        out = self.tables.parent / "ird"
+        if not self.sensor:
+            celsius = ",".join(str(record.ambient_c) for record in [*fitted, *predicted])
+            options = (*options, "--temperature", celsius)
+        given, unseen = ([record.path for record in group] for group in (fitted, predicted))
+        flags = (*self.options, *options, "-o", out, "--validate")
+        cellfit("ird", self.tables, *given, *flags, *unseen)
+        scores = json.loads((out / "summary.json").read_text())["validation"]
+        own, single = (
+            statistics.mean(score[model]["rms_mv"] for score in scores)
+            for model in ("multibunch", "one_bunch")
+        )
+        return own, single
+
+    def show(self, fast: Record) -> None:
+        """Fit the `fast` discharge with the tables' capacity, then each alone, then each pair."""
+        rows = {fast.label: [self.errors_mv([fast], *capacity_of(self.tables))]}
+        for label, count in (("each", 1), ("each pair", 2)):
+            rows[label] = [*map(self.errors_mv, itertools.combinations(self.records, count))]
+        for label, errors in rows.items():
+            own, single = zip(*errors, strict=True)
+            worse = sum(a > b + 1 for a, b in errors)
+            means = f"{statistics.mean(own):.0f} | {statistics.mean(single):.0f}"
+            spread = f"{min(own):.0f} to {max(own):.0f} | {worse} of {len(errors)}"
+            print(f"| {self.tables.parent.name} | {label} | {means} | {spread} |")
 
 
 def about_energy(raw: Path, work: Path) -> None:
@@ -94,9 +105,7 @@ def about_energy(raw: Path, work: Path) -> None:
     tables = fit_tables(
         work, (2.0, 3.2, 2.0, 3.65), {"ocv": [at["C/20"]], "dynamic": [at["drive"]]}
     )
-    rates = [at["C/2"], at["1C"], at["2C"]]
-    score(tables, [at["2C"]], rates, capacity_of(tables), sensor=False)
-    score(tables, [at["2C"], at["C/2"]], rates, [], sensor=False)
+    Study(tables, [at["C/2"], at["1C"], at["2C"]]).show(at["2C"])
 
 
 def without_holder(record: Record) -> Record:
@@ -124,9 +133,7 @@ def catenaro(raw: Path, work: Path) -> None:
     tests = {"ocv": [*map(without_holder, slow)], "discharge": [*map(without_holder, one_c)]}
     tables = fit_tables(work, (2.5, 3.3, 2.0, 3.6), tests)
     rates = [record for record in at.values() if record not in slow + one_c]
-    holder = ["--series-resistance", "fit"]
-    score(tables, [at[5, "2C"]], rates, holder + capacity_of(tables), sensor=False)
-    score(tables, [at[5, "2C"], at[25, "3C"], at[25, "1C"]], rates, holder, sensor=False)
+    Study(tables, rates, options=("--series-resistance", "fit")).show(at[5, "2C"])
 
 
 def lg_m50(raw: Path, work: Path) -> None:
@@ -141,9 +148,7 @@ def lg_m50(raw: Path, work: Path) -> None:
     slow, half = ([r for (_, rate), r in at.items() if rate == own] for own in ("0.1C", "0.5C"))
     tables = fit_tables(work, (5.0, 3.63, 2.5, 4.2), {"ocv": slow, "discharge": half})
     rates = [record for record in at.values() if record not in slow + half]
-    score(tables, [at[10, "2C"]], rates, [], sensor=True)
-    score(tables, [at[10, "2C"]], rates, capacity_of(tables), sensor=True)
-    score(tables, [at[10, "2C"], at[0, "1C"], at[45, "1C"]], rates, [], sensor=True)
+    Study(tables, rates, sensor=True).show(at[10, "2C"])
 
 
 def main() -> None:
@@ -152,6 +157,7 @@ def main() -> None:
     parser.add_argument("--keep", type=Path, help="a folder in which to leave tables and reports")
     arguments = parser.parse_args()
     cells = {"aboutenergy-lfp": about_energy, "catenaro-lfp": catenaro, "lg-m50": lg_m50}
+    print("| Cell | Distribution from | Mean / mV | One bunch | Range | Worse than one bunch |")
     with tempfile.TemporaryDirectory() as scratch:
         for name, measure in cells.items():
             work = (arguments.keep or Path(scratch)).resolve() / name

@@ -17,6 +17,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import manifests
+
 BINARY = os.environ.get("CELLFIT", "target/release/cellfit")
 ROOM_C = 25
 
@@ -40,19 +42,10 @@ def subsets(temperatures_c: list[float]) -> dict[str, Callable[[Test], bool]]:
     }
 
 
-def toml(value: object) -> str:
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {toml(item)}" for key, item in value.items()) + " }"
-    return json.dumps(value)
-
-
 def fit(cell: dict[str, Any], tests: list[Test]) -> str:
     """The mean error over temperatures and that nearest to a room's, in mV, and the verdict."""
-    blocks = [("[cell]", cell)] + [("[[test]]", test) for test in tests]
-    lines = [[head, *(f"{k} = {toml(v)}" for k, v in keys.items())] for head, keys in blocks]
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "cell.toml").write_text("".join("\n".join(part) + "\n" for part in lines))
-        command = [BINARY, "fit", f"{folder}/cell.toml", "-o", folder]
+        command = [BINARY, "fit", str(manifests.write(Path(folder), cell, tests)), "-o", folder]
         subprocess.run(command, check=True, capture_output=True)
         summary = json.loads(Path(folder, "summary.json").read_text())
     groups = summary["validation_by_temperature"]

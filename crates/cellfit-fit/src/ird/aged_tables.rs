@@ -30,6 +30,9 @@ const MOST_ITERATIONS: u64 = 15;
 const TOLERANCE: f64 = 0.05;
 /// A step by a factor of e between neighbouring nodes costs as much as this RMS error.
 const SMOOTHING_V: f64 = 1e-4;
+/// No one factor follows several discharges, and their quarrel would drive it to its bounds. There
+/// such a step costs this share of the error that is to be taken up.
+const JOINT_SMOOTHING: f64 = 0.3;
 /// A point's voltage is taken to depend on the factor at so many nodes: the two around it, and
 /// those that the discharge passed just before.
 const REACH: usize = 4;
@@ -95,6 +98,8 @@ pub(super) struct Targets<'a> {
     pub(super) discharges: &'a [Discharge],
     pub(super) located: &'a [Located],
     pub(super) series_ohm: &'a [f64],
+    /// The RMS error that the fitted numbers leave.
+    pub(super) unexplained_v: f64,
 }
 
 impl Targets<'_> {
@@ -164,7 +169,9 @@ impl Targets<'_> {
             weight: point.share.sqrt(),
             node: Bracket::find(nodes, soc).lower,
         };
-        let problem = Following { nodes, rows: points.map(row).collect(), run };
+        let share = if self.discharges.len() > 1 { JOINT_SMOOTHING } else { 0.0 };
+        let smoothing_v = SMOOTHING_V.max(share * self.unexplained_v);
+        let problem = Following { nodes, smoothing_v, rows: points.map(row).collect(), run };
         let options =
             Options { iterations: MOST_ITERATIONS, tolerance: TOLERANCE, ..Options::default() };
         let (start, bounds) =
@@ -183,6 +190,7 @@ struct Row {
 /// That search: the weighted errors, then a residual for each step between nodes.
 struct Following<'a, F> {
     nodes: &'a [f64],
+    smoothing_v: f64,
     rows: Vec<Row>,
     run: F,
 }
@@ -192,7 +200,7 @@ impl<F: Fn(&Table) -> Result<Vec<f64>, Error>> Residuals for Following<'_, F> {
         let errors_v = profile::table(self.nodes, x.into()).and_then(|factor| (self.run)(&factor));
         let errors_v = errors_v.unwrap_or_else(|_| vec![f64::NAN; self.rows.len()]);
         let weighted = self.rows.iter().zip(errors_v).map(|(row, error_v)| row.weight * error_v);
-        let steps = x.windows(2).map(|pair| SMOOTHING_V * (pair[1] / pair[0]).ln());
+        let steps = x.windows(2).map(|pair| self.smoothing_v * (pair[1] / pair[0]).ln());
         DVector::from_vec(weighted.chain(steps).collect())
     }
 
@@ -213,8 +221,8 @@ impl<F: Fn(&Table) -> Result<Vec<f64>, Error>> Residuals for Following<'_, F> {
             }
         }
         for upper in 1..x.len() {
-            jacobian[(self.rows.len() + upper - 1, upper)] = SMOOTHING_V / x[upper];
-            jacobian[(self.rows.len() + upper - 1, upper - 1)] = -SMOOTHING_V / x[upper - 1];
+            jacobian[(self.rows.len() + upper - 1, upper)] = self.smoothing_v / x[upper];
+            jacobian[(self.rows.len() + upper - 1, upper - 1)] = -self.smoothing_v / x[upper - 1];
         }
         (residuals, jacobian)
     }

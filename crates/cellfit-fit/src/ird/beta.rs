@@ -27,8 +27,8 @@ const ENERGY_BOUNDS_KJ_PER_MOL: [f64; 2] = [-100.0, 150.0];
 /// A yes or no for each of the two things that β depends on.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
 pub(super) struct Dependence {
-    current: bool,
-    temperature: bool,
+    pub(super) current: bool,
+    pub(super) temperature: bool,
 }
 
 impl Dependence {

@@ -212,19 +212,7 @@ impl<'a> Choice<'a> {
             simpler.fit.description == Description::Weibull && before.is_none_or(promising);
         let free = worth_trying.then(|| self.free(width)).flatten();
         let free = free.filter(|free| free.mean_square <= FREE_TOLERANCE * simpler.mean_square);
-        Ok(free.or_else(|| self.joint_distribution(&simpler)).unwrap_or(simpler))
-    }
-
-    /// Several discharges carry more of a distribution than one, and no single factor over SOC
-    /// follows them all. Where a width shows, the paper's fit is kept if it gains as much again.
-    fn joint_distribution(&self, simpler: &Candidate) -> Option<Candidate> {
-        if self.discharges.len() < 2 || simpler.fit.description != Description::Weibull {
-            return None;
-        }
-        let settings = Settings { method: Method::FreeFromWeibull, ..*self.settings };
-        let found = search(self.tables, self.discharges, &settings, None, self.progress).ok()?;
-        let paper = Candidate::new(&found).ok()?;
-        (paper.mean_square < WIDTH_GAIN * simpler.mean_square).then_some(paper)
+        Ok(free.unwrap_or(simpler))
     }
 
     fn error_v(&self, candidate: &Candidate) -> f64 {

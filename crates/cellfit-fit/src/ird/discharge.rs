@@ -75,6 +75,8 @@ pub struct Discharge {
     pub(super) soc: f64,
     /// The SOC that was given, or else the highest that the rest voltage allows.
     pub(super) shown_soc: f64,
+    /// Whether its rest voltage puts it just short of full, as a charge in the cold does.
+    pub(super) nearly_full: bool,
     /// The voltage at the end of the rest before it.
     pub(super) rest_v: Option<f64>,
     /// Whether it ends near the lower voltage limit.
@@ -133,6 +135,14 @@ impl Discharge {
 
     pub(super) fn lowest_v(&self) -> f64 {
         self.samples.iter().map(|sample| sample.voltage_v).fold(f64::MAX, f64::min)
+    }
+
+    /// In a life the usual charge counts as full, or the scatter of the rests would enter the trends.
+    pub(super) fn start_as_usual(&mut self) {
+        if self.nearly_full {
+            self.soc = 1.0;
+            self.warnings.retain(|warning| !matches!(warning, Warning::NotFull { .. }));
+        }
     }
 
     /// Stops taking a cell for full that its peers show not to be.

@@ -44,7 +44,8 @@ pub fn track(
 ) -> Result<Life, Error> {
     settings.validate()?;
     let (mut life, mut left_out) = (Vec::new(), Vec::new());
-    for discharge in discharges {
+    for mut discharge in discharges {
+        discharge.start_as_usual();
         match admit(tables, std::slice::from_ref(&discharge), settings) {
             Ok(()) => life.push(discharge),
             Err(error) => left_out.push((discharge.name, error)),

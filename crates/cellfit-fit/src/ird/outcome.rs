@@ -165,7 +165,9 @@ impl Candidate {
     pub(super) fn finish(self, base: &Tables, discharges: &[Discharge]) -> Result<Fit, Error> {
         let Self { mut fit, located, residuals_v, follows_soc, .. } = self;
         let series_ohm: Vec<f64> = self.series_ohm.iter().map(|ohm| ohm.value).collect();
-        let targets = Targets { discharges, located: &located, series_ohm: &series_ohm };
+        let unexplained_v = (self.mean_square / discharges.len() as f64).sqrt();
+        let targets =
+            Targets { discharges, located: &located, series_ohm: &series_ohm, unexplained_v };
         targets.follow(&mut fit, base, follows_soc)?;
         let tables = fit.tables(base)?;
         for (k, discharge) in discharges.iter().enumerate() {

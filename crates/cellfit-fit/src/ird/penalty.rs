@@ -4,20 +4,28 @@
 //! smoothing    Σ s²·(√(1 + (y_(i−1) − 2·y_i + y_(i+1))²/s²) − 1)
 //! restraint    ½·Σ ((y_i − mean y) / r)⁴
 //! tie          ½·((ln(diffusion factor · Σ G_i) − balance) / width)²
+//! departures   ½·(max(ln Q − ln Q_likely, 0) / c)² + ½·(p / s_p)² + ½·(E / s_E)²
 //! ```
 //!
 //! A kink beyond s costs in proportion to its size, not its square, so smoothing leaves a real
 //! outlier standing. The restraint is weighed in units of chance: it is nothing against a precise
 //! discharge, and decides only for bunches that the discharge hardly sees. So is the tie, by
 //! which the fast and the slow resistance age together as far as the discharge cannot part them.
+//! So are the departures from the tables. Slow bunches in a larger cell imitate nearly any misfit,
+//! as does a wild correction to β, and both then predict other discharges worse than no fit at all.
 
-use super::objective::DIFFUSION;
+use super::beta::Dependence;
+use super::objective::{BETA, CAPACITY, DIFFUSION};
 use crate::solver::Normal;
 
 /// s.
 const SOFT_KINK: f64 = 0.03;
 /// r: a bunch e^r times from the others costs as much as one degree of freedom.
 const REACH: f64 = 1.5;
+/// c, s_p and s_E. They are narrow because a misfit is far more alike from row to row than chance.
+const CAPACITY_SPREAD: f64 = 0.005;
+const EXPONENT_SPREAD: f64 = 0.04;
+const ENERGY_SPREAD_KJ_PER_MOL: f64 = 2.5;
 
 /// What is expected of the slow resistance beside the fast one.
 #[derive(Debug, Clone, Copy)]
@@ -42,12 +50,44 @@ impl Tie {
     }
 }
 
+/// What the tables say of the unknowns beside the distribution.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Likely {
+    /// Q_likely: their capacity, or the charge delivered if that is more.
+    pub(super) capacity_ah: f64,
+    /// What they lack, and so say nothing about.
+    pub(super) lacking: Dependence,
+}
+
+/// How far an unknown is from what is likely.
+struct Departure {
+    /// Among the unknowns that follow the distribution's.
+    place: usize,
+    distance: f64,
+    spread: f64,
+}
+
+impl Likely {
+    fn departures(&self, others: &[f64]) -> impl Iterator<Item = Departure> {
+        let surplus = others[CAPACITY] - self.capacity_ah.ln();
+        let all = [
+            (surplus > 0.0, CAPACITY, surplus, CAPACITY_SPREAD),
+            (!self.lacking.current, BETA, others[BETA], EXPONENT_SPREAD),
+            (!self.lacking.temperature, BETA + 1, others[BETA + 1], ENERGY_SPREAD_KJ_PER_MOL),
+        ];
+        all.into_iter().filter_map(|(counts, place, distance, spread)| {
+            counts.then_some(Departure { place, distance, spread })
+        })
+    }
+}
+
 /// The weights of the terms, in V².
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Penalty {
     pub(super) smoothing: f64,
     pub(super) restraint: f64,
     pub(super) tie: Option<(f64, Tie)>,
+    pub(super) likely: Option<(f64, Likely)>,
 }
 
 /// Each second difference of ln G, and the root in its cost.
@@ -69,7 +109,16 @@ impl Penalty {
         let apart: f64 = distances(conductance_s).iter().map(|d| 0.5 * d.powi(4)).sum();
         let tied =
             |(weight, tie): (f64, Tie)| 0.5 * weight * tie.distance(conductance_s, others).powi(2);
-        self.smoothing * bent + self.restraint * apart + self.tie.map_or(0.0, tied)
+        let departed = |(weight, likely): (f64, Likely)| -> f64 {
+            likely
+                .departures(others)
+                .map(|it| 0.5 * weight * (it.distance / it.spread).powi(2))
+                .sum()
+        };
+        self.smoothing * bent
+            + self.restraint * apart
+            + self.tie.map_or(0.0, tied)
+            + self.likely.map_or(0.0, departed)
     }
 
     /// Adds the penalty to normal equations whose first unknowns are the conductances.
@@ -81,6 +130,13 @@ impl Penalty {
             for &(j, by_j) in &slopes {
                 normal.gradient[j] += weight * distance * by_j;
                 slopes.iter().for_each(|&(i, by_i)| normal.hessian[(i, j)] += weight * by_i * by_j);
+            }
+        }
+        if let Some((weight, likely)) = self.likely {
+            for Departure { place, distance, spread } in likely.departures(others) {
+                let (k, stiffness) = (conductance_s.len() + place, weight / spread.powi(2));
+                normal.gradient[k] += stiffness * distance;
+                normal.hessian[(k, k)] += stiffness;
             }
         }
         for (first, (kink, root)) in kinks(conductance_s).enumerate() {

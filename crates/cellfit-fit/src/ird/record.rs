@@ -10,7 +10,7 @@ use cellfit_tables::Tables;
 
 use super::discharge::{MARGIN, delivered_ah, moved_ah};
 use super::{Age, Discharge, Error, Setup, Warning};
-use crate::validation::Start;
+use crate::validation::{SocSource, Start};
 
 /// The least share of the tables' capacity that counts as a discharge,
 const LEAST_DEPTH: f64 = 0.2;
@@ -26,6 +26,10 @@ const NEAR_EMPTY: f64 = 0.25;
 /// A cell counts as full unless its rest voltage, given this margin, is below the OCV at `FULL_SOC`.
 const REST_MARGIN_V: f64 = 0.03;
 const FULL_SOC: f64 = 0.9;
+/// With a sloped OCV, it counts as full only above this.
+const BRIM_SOC: f64 = 0.99;
+/// An OCV that rises by less from half charge to `FULL_SOC` is a plateau.
+const PLATEAU_V: f64 = 0.15;
 /// A rest within this share of the voltage range below the upper limit is full, whatever the OCV.
 const NEAR_FULL: f64 = 0.04;
 /// A rest within a discharge is a pause from this length on, and so is a time without rows
@@ -218,8 +222,16 @@ impl Record<'_> {
         if rest_v >= self.near_full_v() { 1.0 } else { socs.find(allowed).unwrap_or(0.1) }
     }
 
+    /// On a plateau, even a full cell's voltage relaxes to that of a lower SOC.
+    fn has_sloped_ocv(&self) -> bool {
+        let ocv_v = |soc| self.tables.ocv_v.at(soc, cellfit_lab::ROOM_C, 0.0);
+        ocv_v(FULL_SOC) - ocv_v(0.5) > PLATEAU_V
+    }
+
     /// A discharge starts full, unless it is told otherwise or its rest voltage is clearly lower.
-    fn find_start(&self, discharge: &mut Discharge, rest_row: usize) {
+    /// `rows` begin with the last of the rest.
+    fn find_start(&self, discharge: &mut Discharge, rows: Range<usize>) {
+        let rest_row = rows.start;
         // A rest voltage that leaves too little for the discharge was not one of rest.
         let least_soc = discharge.delivered_ah() / (MARGIN * self.tables.cell.capacity_ah);
         let highest = self.highest_soc(rest_row);
@@ -227,10 +239,14 @@ impl Record<'_> {
             return;
         }
         discharge.shown_soc = highest;
-        if highest < FULL_SOC {
-            let celsius = self.temperature_c[rest_row];
-            let rested = Start::find(self.tables, self.series, rest_row, celsius, None).initial_soc;
-            let soc = rested.max(least_soc).min(highest);
+        let Ok(own) = self.series.slice(rows) else { return };
+        let rested = Start::find(self.tables, &own, 0, self.temperature_c[rest_row], None);
+        discharge.nearly_full = highest >= FULL_SOC
+            && self.has_sloped_ocv()
+            && rested.initial_soc_from == SocSource::RestVoltage
+            && rested.initial_soc < BRIM_SOC;
+        if highest < FULL_SOC || discharge.nearly_full {
+            let soc = rested.initial_soc.max(least_soc).min(highest);
             discharge.soc = soc;
             discharge.warnings.push(Warning::NotFull { name: discharge.name.clone(), soc });
         }
@@ -251,6 +267,7 @@ impl Record<'_> {
             start_s: series.time_s()[rows.start - 1],
             soc,
             shown_soc: soc,
+            nearly_full: false,
             rest_v: rest_row.map(|row| series.voltage_v()[row]),
             complete: true,
             paused: gap.is_some() || self.steps.iter().filter(within).any(pause),
@@ -260,7 +277,7 @@ impl Record<'_> {
             warnings: Vec::from_iter((count > 0).then(|| Warning::Spikes { name: name(), count })),
         };
         if let Some(row) = rest_row {
-            self.find_start(&mut own, row);
+            self.find_start(&mut own, row..rows.end);
         }
         let assumed = series.cell_temperature(None).source() == TemperatureSource::Assumed;
         if setup.temperature_c.is_none() && assumed {

@@ -9,7 +9,7 @@ use cellfit_tables::Tables;
 use super::beta::{Dependence, Domain};
 use super::diffusion::table_ohm;
 use super::objective::{BETA, CAPACITY, Context, Errors, Extension, Objective, Record, SERIES};
-use super::penalty::Penalty;
+use super::penalty::{Likely, Penalty};
 use super::points::{favour_opening, points};
 use super::shape::{Shape, across_widest_gap, increments};
 use super::{Discharge, Error, Method, SeriesResistance, Settings};
@@ -63,6 +63,7 @@ pub(super) struct Search<'a> {
     pub(super) records: Vec<Record<'a>>,
     /// The bounds of [`Guess::others`].
     pub(super) bounds: Vec<[f64; 2]>,
+    likely: Likely,
     /// The resistance of a bunch, were all alike: the scale of the distribution's unknowns.
     bunch_ohm: f64,
     /// The least G_1, once the start has set it.
@@ -168,6 +169,7 @@ impl<'a> Search<'a> {
             progress,
             records,
             bounds,
+            likely: Likely { capacity_ah: likely_ah, lacking: context.domain.lacking },
             bunch_ohm: 0.0,
             least_s: 0.0,
             delta_g_max_s: f64::INFINITY,
@@ -427,7 +429,8 @@ impl<'a> Search<'a> {
     /// The penalty, where one degree of freedom is worth `unit`.
     fn penalty(&self, smoothing: f64, unit: f64) -> Penalty {
         let tie = self.context.extension.map(|beyond| (unit, beyond.tie));
-        Penalty { smoothing, restraint: self.settings.restraint * unit, tie }
+        let likely = self.context.extension.map(|_| (unit, self.likely));
+        Penalty { smoothing, restraint: self.settings.restraint * unit, tie, likely }
     }
 
     fn objective(&self, shape: Shape, penalty: Penalty) -> Objective<'_> {

@@ -1,6 +1,7 @@
 //! Fits of simulated discharges, whose answers are known.
 
 mod life;
+mod misfit;
 
 use cellfit_lab::Series;
 use cellfit_sim::multibunch::Multibunch;
@@ -141,7 +142,9 @@ fn the_gradient_matches_finite_differences() {
         let context = Context { tables: &base, domain, extension };
         let records =
             both.each_ref().map(|d| Record::new(context, points::points(d), 1.0, 1.9, 0.0));
-        let penalty = penalty::Penalty { smoothing: 1e-3, restraint: 1e-3, tie: Some((1e-3, tie)) };
+        let likely = penalty::Likely { capacity_ah: 1.9, lacking: Default::default() };
+        let (tie, likely) = (Some((1e-3, tie)), Some((1e-5, likely)));
+        let penalty = penalty::Penalty { smoothing: 1e-3, restraint: 1e-3, tie, likely };
         let objective = Objective { records: &records, shape, bunches: 6, penalty };
         let x = [unknowns, vec![0.66, 0.1, 5.0, 0.3, 0.002, 0.004]].concat();
         let normal = objective.linearize(&x);

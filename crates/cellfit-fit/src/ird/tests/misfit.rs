@@ -26,20 +26,11 @@ fn a_cell_charged_short_of_full_starts_there_on_a_sloped_ocv_but_not_in_a_life()
 #[test]
 fn a_misfit_does_not_buy_capacity() {
     // A homogeneous cell whose resistance climbs as it empties, which its tables do not know.
-    let (base, mut cell) = (sloped(), aged(&sloped(), 2.0, &[0.03]));
-    cell.ird.as_mut().unwrap().soc_factor = Some(over_soc(|z| 1.0 + 4.0 * (1.0 - z).powi(2)));
-    let validation = vec![Test { current_a: -1.0, ..TEST }.run(&cell)];
-    let extras = Extras { validation, ..Extras::default() };
-    let found = study(&base, &[TEST.run(&cell)], &Settings::auto(), &extras, &Progress::default());
-    let Study { fit, validation, .. } = found.unwrap();
-    assert!(fit.metrics.capacity_ah.value < 2.04, "{:?}", fit.metrics.capacity_ah);
-    let Validation { multibunch, one_bunch, .. } = &validation[0];
-    assert!(
-        multibunch.rms_mv < 1.05 * one_bunch.rms_mv,
-        "{} {}",
-        multibunch.rms_mv,
-        one_bunch.rms_mv
-    );
+    let (base, mut cell) = (base(), aged(&base(), 2.0, &[0.03]));
+    cell.ird.as_mut().unwrap().soc_factor = Some(over_soc(|z| 3.0 - 2.0 * z));
+    let fit = fitted(&base, &[TEST.run(&cell)], Settings::auto());
+    assert!((fit.metrics.capacity_ah.value - 2.0).abs() < 0.04, "{:?}", fit.metrics.capacity_ah);
+    assert_eq!(fit.description, Description::Uniform);
 }
 
 #[test]

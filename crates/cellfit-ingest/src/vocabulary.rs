@@ -3,6 +3,9 @@
 //! A heading is a stem and perhaps a unit: `Test_Time(s)`, `Ewe/V`, `current_ampere`, `ImA`. Stems
 //! are compared as lower-case letters and digits, with `'` as `p`.
 
+use std::collections::{BTreeSet, HashMap};
+use std::sync::LazyLock;
+
 use crate::options::Content;
 use crate::options::Quantity::{self, *};
 use crate::units::{self, Unit};
@@ -158,7 +161,7 @@ pub(crate) fn squash(text: &str) -> String {
 
 /// The meanings of a stem, each with the unit that the stem implies.
 fn lookup(stem: &str) -> Vec<Meaning> {
-    static INDEX: std::sync::LazyLock<Vec<(&str, Meaning)>> = std::sync::LazyLock::new(|| {
+    static INDEX: LazyLock<Vec<(&str, Meaning)>> = LazyLock::new(|| {
         let mut index = Vec::new();
         for &(quantity, ranks) in STEMS {
             for (rank, entries) in ranks.split('|').enumerate() {
@@ -175,12 +178,18 @@ fn lookup(stem: &str) -> Vec<Meaning> {
         }
         index
     });
+    static PLACES: LazyLock<HashMap<&str, Vec<usize>>> = LazyLock::new(|| {
+        let mut places = HashMap::<_, Vec<_>>::new();
+        (0..INDEX.len()).for_each(|k| places.entry(INDEX[k].0).or_default().push(k));
+        places
+    });
     let mut numbered = stem.replace(|c: char| c.is_ascii_digit(), "#");
     while numbered.contains("##") {
         numbered = numbered.replace("##", "#");
     }
-    let found = INDEX.iter().filter(|(known, _)| *known == stem || *known == numbered);
-    found.map(|(_, meaning)| meaning.clone()).collect()
+    let places = [stem, &numbered].into_iter().filter_map(|stem| PLACES.get(stem));
+    let found: BTreeSet<usize> = places.flatten().copied().collect();
+    found.into_iter().map(|k| INDEX[k].1.clone()).collect()
 }
 
 /// The meaning of a stem in a unit that suits it.

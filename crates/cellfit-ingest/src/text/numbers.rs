@@ -74,11 +74,11 @@ fn direction(cell: &[u8]) -> f64 {
             &["cha", "chg", "chrg", "lad", "carg", "caric", "充电", "充電", "충전"],
         ),
     ];
-    // Most rows of most files have one letter.
+    // Most rows of most files have one of these.
     match cell {
-        [] | [b'R' | b'O'] => return 0.0,
-        [b'D'] => return -1.0,
-        [b'C'] => return 1.0,
+        b"" | b"R" | b"O" | b"PAU" | b"Rest" => return 0.0,
+        b"D" | b"DCH" => return -1.0,
+        b"C" | b"CHA" => return 1.0,
         _ => {}
     }
     let text = decode_line(cell).to_lowercase();

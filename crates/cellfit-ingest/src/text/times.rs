@@ -15,7 +15,7 @@ const BASE_YEAR: i64 = 2000;
 /// A duration in seconds, or a packed date.
 pub(super) fn parse(cell: &[u8]) -> Option<(f64, Notation)> {
     let text = str::from_utf8(cell).ok().filter(|text| text.len() < 60)?;
-    match duration(text).or_else(|| with_unit(text)) {
+    match duration(text).or_else(|| (!text.contains(':')).then(|| with_unit(text))?) {
         Some(seconds) => Some((seconds, Notation::Duration)),
         None => Some((date(text)?, Notation::Date)),
     }
@@ -93,12 +93,15 @@ fn without_zone(time: &str) -> Option<(&str, f64)> {
 
 /// The year, two fields that are month and day, and whether they are surely in that order.
 fn calendar(text: &str) -> Option<(i64, i64, i64, bool)> {
-    let words = text.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty());
-    let [a, b, c] = words.collect::<Vec<_>>()[..] else { return None };
+    let mut words = text.split(|c: char| !c.is_ascii_alphanumeric()).filter(|it| !it.is_empty());
+    let (a, b, c, None) = (words.next()?, words.next()?, words.next()?, words.next()) else {
+        return None;
+    };
     let number = |word: &str| word.parse::<u16>().ok().map(i64::from);
     let named = |word: &str| {
         let is = |name: &&str| word.get(..3).is_some_and(|start| start.eq_ignore_ascii_case(name));
-        MONTHS.iter().position(is).map(|index| index as i64 + 1)
+        let lettered = word.starts_with(|c: char| c.is_ascii_alphabetic());
+        lettered.then(|| MONTHS.iter().position(is))?.map(|index| index as i64 + 1)
     };
     let year = |word| number(word).map(|year| if year < 100 { year + BASE_YEAR } else { year });
     Some(match (named(a), named(b)) {

@@ -64,13 +64,16 @@ impl<'a> Element<'a> {
     pub fn numbers(self, picked: impl Iterator<Item = usize>) -> Option<Vec<f64>> {
         macro_rules! read {
             ($number:ty) => {{
-                let read = if self.big_endian {
-                    <$number>::from_be_bytes
-                } else {
-                    <$number>::from_le_bytes
-                };
                 let all = self.data.as_chunks().0;
-                picked.map(|index| Some(read(*all.get(index)?) as f64)).collect()
+                let mut numbers = Vec::with_capacity(picked.size_hint().0.min(all.len()));
+                for index in picked {
+                    let bytes = *all.get(index)?;
+                    numbers.push(match self.big_endian {
+                        true => <$number>::from_be_bytes(bytes) as f64,
+                        false => <$number>::from_le_bytes(bytes) as f64,
+                    });
+                }
+                Some(numbers)
             }};
         }
         match self.kind {

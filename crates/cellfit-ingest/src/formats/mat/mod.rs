@@ -36,10 +36,9 @@ fn variables(bytes: &[u8], big_endian: bool) -> Result<(Vec<Variable<'_>>, bool)
         let before = elements.rest;
         match elements.next() {
             Some(Element { kind: COMPRESSED, data, .. }) => {
-                let mut unpacked = Vec::new();
-                let read =
-                    left.guard(flate2::bufread::ZlibDecoder::new(data)).read_to_end(&mut unpacked);
-                left.spend(read.map_err(|error| Cause::unpacking(FORMAT, error))? as u64)?;
+                let unpacked = unpack(data, big_endian, left)
+                    .map_err(|error| Cause::unpacking(FORMAT, error))?;
+                left.spend(unpacked.len() as u64)?;
                 found.push(unpacked.into());
             }
             Some(Element { kind: MATRIX, .. }) => {
@@ -48,6 +47,20 @@ fn variables(bytes: &[u8], big_endian: bool) -> Result<(Vec<Variable<'_>>, bool)
             _ => return Ok((found, before.iter().any(|&byte| byte != 0))),
         }
     }
+}
+
+/// A compressed element. Its tag states its length, which is believed as far as it is likely.
+fn unpack(packed: &[u8], big_endian: bool, limit: Limit) -> std::io::Result<Vec<u8>> {
+    const LIKELY_PACKING: usize = 20;
+    let (mut source, mut bytes) = (limit.guard(flate2::bufread::ZlibDecoder::new(packed)), vec![]);
+    source.by_ref().take(8).read_to_end(&mut bytes)?;
+    if let Some(&length) = bytes.last_chunk() {
+        let length =
+            if big_endian { u32::from_be_bytes(length) } else { u32::from_le_bytes(length) };
+        bytes.reserve_exact((length as usize).min(LIKELY_PACKING.saturating_mul(packed.len())));
+    }
+    source.read_to_end(&mut bytes)?;
+    Ok(bytes)
 }
 
 pub(super) fn open(bytes: &[u8], options: &ReadOptions) -> Result<Sheet, Cause> {

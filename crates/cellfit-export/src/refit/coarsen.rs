@@ -11,7 +11,7 @@ use rayon::prelude::*;
 
 use super::loads::Load;
 use super::parameters::Parameters;
-use super::sensitivity::{Run, Sensitivity};
+use super::sensitivity::Sensitivity;
 use crate::axis::{Axis, PerAxis};
 use crate::quantity::{self, Quantity};
 use crate::{Error, Options, grid};
@@ -24,14 +24,14 @@ const AXIS_LEFT_AFTER_FIT: f64 = 0.5;
 const LEAST_IMPORTANCE: f64 = 0.002;
 
 /// The importance of each parameter, in mV² for an error of 1 in it and its neighbours.
-pub(super) fn importance(tables: &Tables, at_core: bool, loads: &[Load]) -> Vec<f64> {
+pub(super) fn importance(tables: &Tables, loads: &[Load]) -> Vec<f64> {
     let parameters = Parameters::of(tables);
     let ranges = parameters.ranges().iter().enumerate();
     let owner: Vec<usize> =
         ranges.flat_map(|(k, (_, range))| range.clone().map(move |_| k)).collect();
     let of_load = |load: &Load| {
         let (mut sums, mut totals) = (vec![0.0; owner.len()], vec![0.0; parameters.ranges().len()]);
-        let sensitivity = Sensitivity::new(Run::new(tables, at_core, load), &parameters);
+        let sensitivity = Sensitivity::new(tables, &parameters);
         sensitivity.replay(load, |row, _, derivatives| {
             totals.fill(0.0);
             derivatives.entries().iter().for_each(|&(k, volts)| totals[owner[k]] += volts);

@@ -6,13 +6,13 @@
 //! CCCV charges, or start at part charge. The cell heats itself if it has a thermal model, and no
 //! load takes it past its voltage limits.
 
-use cellfit_sim::equations::{State, Stepped, decay, relax};
+use cellfit_sim::equations::{State, Stepped, decay, relax, soc_change};
+use cellfit_sim::{Cell, Model};
 use cellfit_tables::Tables;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 
-use super::sensitivity::Run;
 use crate::tested::{Span, Tested};
 
 /// The loads for a cell of one temperature.
@@ -54,8 +54,9 @@ pub(super) struct Row {
     pub(super) current_a: f64,
     /// The mean SOC at its end.
     pub(super) soc: f64,
-    pub(super) surface_c: f64,
-    pub(super) core_c: f64,
+    surface_c: f64,
+    /// Where the refitted tables are read: at the core, or at the surface if they lack core heating.
+    pub(super) temperature_c: f64,
     /// The voltage to match.
     pub(super) voltage_v: f64,
     /// Its share of the mean square error; zero for a row that only moves the state.
@@ -67,12 +68,14 @@ pub(super) struct Row {
 /// Steps from rest, of which the first takes no time.
 pub(super) type Load = Vec<Row>;
 
-/// The invented loads and the measured ones, with weights that add up to 1.
+/// The invented loads and the measured ones, with weights that add up to 1. `at_core` says
+/// whether the refitted tables keep the core heating.
 pub(super) fn all(
     tables: &Tables,
     tested: &Tested,
     loads_per_k: f64,
     measured: &[Vec<MeasuredRow>],
+    at_core: bool,
 ) -> Vec<Load> {
     let count = LEAST_LOADS + (loads_per_k * tested.temperature_c.width().min(90.0)) as usize;
     let mut loads: Vec<Load> =
@@ -86,22 +89,32 @@ pub(super) fn all(
     loads.extend(replayed);
     loads.retain(|load| load.iter().any(|row| row.weight > 0.0));
     scale_weights(&mut loads, 1.0);
-    loads.iter_mut().flatten().for_each(|row| row.share = row.weight);
+    for row in loads.iter_mut().flatten() {
+        row.share = row.weight;
+        row.temperature_c = if at_core { row.temperature_c } else { row.surface_c };
+    }
     loads
+}
+
+/// On each row, the voltage of tables without core heating less the load's.
+pub(super) fn errors_v(tables: &Tables, load: &Load) -> impl Iterator<Item = f64> {
+    let mut cell = Cell::new(tables, load.first().map_or(1.0, |row| row.soc));
+    load.iter().map(move |row| {
+        cell.set_soc(row.soc - soc_change(row.dt_s, row.current_a, tables.cell.capacity_ah));
+        cell.step(row.dt_s, row.current_a, row.temperature_c) - row.voltage_v
+    })
 }
 
 /// Weighs each load by the inverse root of its RMS error, and a row far beyond that by less. Cold loads
 /// and the collapse at cut-off, which no simple circuit follows well, would otherwise take the
 /// accuracy from all the rest.
-pub(super) fn balance(tables: &Tables, at_core: bool, loads: &mut [Load]) {
+pub(super) fn balance(tables: &Tables, loads: &mut [Load]) {
     /// Errors below this count alike.
     const LEAST_V: f64 = 1e-3;
     /// A row counts less beyond this many times the RMS error, as under Huber's loss.
     const FAR: f64 = 3.0;
     loads.par_iter_mut().for_each(|load| {
-        let mut run = Run::new(tables, at_core, load);
-        let errors: Vec<f64> =
-            load.iter().map(|row| (run.step(row) - row.voltage_v).abs()).collect();
+        let errors: Vec<f64> = errors_v(tables, load).map(f64::abs).collect();
         let scored = || load.iter().zip(&errors).filter(|(row, _)| row.share > 0.0);
         let squares: f64 = scored().map(|(row, error_v)| row.share * error_v * error_v).sum();
         let rms_v = (squares / scored().map(|(row, _)| row.share).sum::<f64>()).sqrt().max(LEAST_V);
@@ -139,7 +152,7 @@ fn replay(tables: &Tables, tested: &Tested, rows: &[MeasuredRow], every: usize) 
                 current_a,
                 soc,
                 surface_c,
-                core_c,
+                temperature_c: core_c,
                 voltage_v,
                 weight,
                 share: weight,
@@ -237,7 +250,7 @@ impl<'a> Bench<'a> {
             current_a,
             soc,
             surface_c,
-            core_c,
+            temperature_c: core_c,
             voltage_v,
             weight,
             share: 0.0,

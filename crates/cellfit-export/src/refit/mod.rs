@@ -7,6 +7,7 @@
 
 mod candidates;
 mod coarsen;
+mod corners;
 mod guess;
 mod loads;
 mod parameters;
@@ -79,12 +80,11 @@ pub(crate) fn refit(
     effort: &Effort,
 ) -> Result<Tables, Error> {
     let tested = load_range(full, options);
-    let mut loads = loads::all(full, &tested, effort.loads_per_k, measured);
     let mut guess =
         guess::guess(full, structure, &Candidates::new(full, &tested, structure, options))?;
     // The loads carry the core's temperature, which the refit hardly moves.
     let core_heating = guess.core_heating.take();
-    let at_core = core_heating.is_some();
+    let mut loads = loads::all(full, &tested, effort.loads_per_k, measured, core_heating.is_some());
 
     let most_values = structure.most_values.unwrap_or(USUAL_VALUES).min(MOST_VALUES);
     let least_worth = if structure.most_values.is_some() { LEAST_WORTH } else { USUAL_WORTH };
@@ -92,10 +92,10 @@ pub(crate) fn refit(
     for &Round { surplus, iterations } in effort.rounds {
         let values = ((surplus * most_values as f64) as usize).min(MOST_VALUES);
         let goal = Goal { most_values: values, least_worth: least_worth / surplus.powi(4) };
-        loads::balance(&tables, at_core, &mut loads);
-        let importance = coarsen::importance(&tables, at_core, &loads);
+        loads::balance(&tables, &mut loads);
+        let importance = coarsen::importance(&tables, &loads);
         tables = coarsen::coarsen(&tables, &importance, goal, options)?;
-        tables = Refit::new(&tables, &guess, at_core, &loads).solve(iterations);
+        tables = Refit::new(&tables, &guess, &loads).solve(iterations);
     }
     let least = quantity::count_values(&tables);
     if let Some(asked) = structure.most_values.filter(|&asked| least > asked) {

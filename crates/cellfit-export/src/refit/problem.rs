@@ -14,9 +14,10 @@ use cellfit_tables::{Axes, Tables};
 use nalgebra::DVector;
 use rayon::prelude::*;
 
-use super::loads::Load;
+use super::loads::{self, Load};
 use super::parameters::Parameters;
-use super::sensitivity::{Derivatives, Run, Sensitivity};
+use super::sensitivity::{Derivatives, Sensitivity};
+use crate::axis::Axis;
 use crate::quantity::{self, Quantity};
 
 const ROUGHNESS: f64 = 0.0008;
@@ -42,7 +43,6 @@ struct Link {
 /// The values of some tables, against the loads.
 pub(super) struct Refit<'a> {
     tables: &'a Tables,
-    at_core: bool,
     loads: &'a [Load],
     parameters: Parameters,
     guess: Vec<f64>,
@@ -55,14 +55,9 @@ pub(super) struct Refit<'a> {
 
 impl<'a> Refit<'a> {
     /// `guess` has the same tables as `tables`, on any breakpoints.
-    pub(super) fn new(
-        tables: &'a Tables,
-        guess: &Tables,
-        at_core: bool,
-        loads: &'a [Load],
-    ) -> Self {
+    pub(super) fn new(tables: &'a Tables, guess: &Tables, loads: &'a [Load]) -> Self {
         let parameters = Parameters::of(tables);
-        let error = mean_square(tables, at_core, loads).max(LEAST_ERROR);
+        let error = mean_square(tables, loads).max(LEAST_ERROR);
         let (mut start, mut departure, mut neighbours, mut rising) =
             (vec![], vec![], vec![], vec![]);
         for ((quantity, table), (_, guess)) in
@@ -77,14 +72,14 @@ impl<'a> Refit<'a> {
             };
             start.extend(table.axes().nodes().map(guessed));
             departure.resize(start.len(), DEPARTURE * stiffness);
-            (0..3).for_each(|axis| {
-                neighbours.extend(links(table.axes(), axis, first, ROUGHNESS * stiffness))
-            });
+            for axis in Axis::ALL {
+                neighbours.extend(links(table.axes(), axis, first, ROUGHNESS * stiffness));
+            }
             if quantity == Quantity::Ocv {
-                rising.extend(links(table.axes(), 0, first, FALLING));
+                rising.extend(links(table.axes(), Axis::Soc, first, FALLING));
             }
         }
-        Self { tables, at_core, loads, parameters, guess: start, departure, neighbours, rising }
+        Self { tables, loads, parameters, guess: start, departure, neighbours, rising }
     }
 
     /// The tables after at most so many steps.
@@ -123,16 +118,18 @@ impl<'a> Refit<'a> {
         let mut rows =
             Rows { columns: Derivatives::new(size), entries: Vec::new(), residuals: Vec::new() };
         for load in self.loads.iter().skip(part).step_by(PARTS) {
-            let run = Run::new(tables, self.at_core, load);
-            Sensitivity::new(run, &self.parameters).replay(load, |row, voltage_v, derivatives| {
-                let scale = MV_PER_V * row.weight.sqrt();
-                let residual = scale * (voltage_v - row.voltage_v);
-                normal.cost += 0.5 * residual * residual;
-                rows.add(derivatives, scale, residual);
-                if rows.residuals.len() == BLOCK_ROWS {
-                    rows.flush(&mut normal);
-                }
-            });
+            Sensitivity::new(tables, &self.parameters).replay(
+                load,
+                |row, voltage_v, derivatives| {
+                    let scale = MV_PER_V * row.weight.sqrt();
+                    let residual = scale * (voltage_v - row.voltage_v);
+                    normal.cost += 0.5 * residual * residual;
+                    rows.add(derivatives, scale, residual);
+                    if rows.residuals.len() == BLOCK_ROWS {
+                        rows.flush(&mut normal);
+                    }
+                },
+            );
             rows.flush(&mut normal);
         }
         normal
@@ -140,11 +137,9 @@ impl<'a> Refit<'a> {
 }
 
 /// Each pair of neighbours along one axis, in a table whose parameters start at `first`.
-fn links(axes: &Axes, axis: usize, first: usize, weight: f64) -> impl Iterator<Item = Link> {
-    let lengths = axes.named().map(|(_, nodes)| nodes.len().max(1));
-    let stride: usize = lengths[axis + 1..].iter().product();
-    let inner =
-        (0..axes.node_count()).filter(move |k| k / stride % lengths[axis] + 1 < lengths[axis]);
+fn links(axes: &Axes, axis: Axis, first: usize, weight: f64) -> impl Iterator<Item = Link> {
+    let (length, stride) = (axis.of(axes).len().max(1), axis.stride(axes));
+    let inner = (0..axes.node_count()).filter(move |k| k / stride % length + 1 < length);
     inner.map(move |k| Link { lower: first + k, upper: first + k + stride, weight })
 }
 
@@ -179,11 +174,10 @@ impl Rows {
 }
 
 /// The weighted mean square of the voltage error, in mV².
-pub(super) fn mean_square(tables: &Tables, at_core: bool, loads: &[Load]) -> f64 {
+pub(super) fn mean_square(tables: &Tables, loads: &[Load]) -> f64 {
     let of_load = |load: &Load| {
-        let mut run = Run::new(tables, at_core, load);
-        let errors =
-            load.iter().map(|row| (row.weight, MV_PER_V * (run.step(row) - row.voltage_v)));
+        let errors = load.iter().zip(loads::errors_v(tables, load));
+        let errors = errors.map(|(row, error_v)| (row.weight, MV_PER_V * error_v));
         errors.filter(|(weight, _)| *weight > 0.0).map(|(weight, mv)| weight * mv * mv).sum::<f64>()
     };
     loads.par_iter().map(of_load).collect::<Vec<_>>().into_iter().sum()
@@ -192,7 +186,7 @@ pub(super) fn mean_square(tables: &Tables, at_core: bool, loads: &[Load]) -> f64
 impl Problem for Refit<'_> {
     fn cost(&self, x: &[f64]) -> f64 {
         let tables = self.parameters.write(self.tables, x);
-        0.5 * mean_square(&tables, self.at_core, self.loads) + self.penalties(x, |_, _, _| ())
+        0.5 * mean_square(&tables, self.loads) + self.penalties(x, |_, _, _| ())
     }
 
     fn linearize(&self, x: &[f64]) -> Normal {
@@ -232,15 +226,16 @@ mod tests {
     fn the_gradient_and_the_curvature_match_finite_differences_with_every_extension() {
         let mut truth = testing::random(3);
         truth.core_heating = None;
-        let loads = &super::super::loads::all(&truth, &Tested::of(&truth), 0.0, &[])[..3];
-        let problem = Refit::new(&truth, &truth, false, loads);
+        let loads = &loads::all(&truth, &Tested::of(&truth), 0.0, &[], false)[..3];
+        let problem = Refit::new(&truth, &truth, loads);
         let exact = problem.parameters.read(&truth);
         let wave = |k: usize| (2.3 * k as f64).sin();
         let along = |from: &[f64], by: f64| -> Vec<f64> {
             from.iter().enumerate().map(|(k, x)| x + by * wave(k)).collect()
         };
         let off = along(&exact, 0.05);
-        let gradient = problem.linearize(&off).gradient;
+        let Normal { cost, gradient, .. } = problem.linearize(&off);
+        assert!((cost / problem.cost(&off) - 1.0).abs() < 1e-9);
         for (quantity, range) in problem.parameters.ranges() {
             let moved = |by: f64| {
                 let mut x = off.clone();

@@ -1,6 +1,6 @@
 //! How the voltage under a load follows each value of the tables.
 //!
-//! The steps are those of [`State::step`]. A lag x′ = a·x + (1 − a)·g·I with a = exp(−Δt/τ) carries
+//! The steps are those of [`State::step`](equations::State::step). A lag x′ = a·x + (1 − a)·g·I with a = exp(−Δt/τ) carries
 //! its derivatives along:
 //!
 //! ```text
@@ -9,11 +9,13 @@
 //!
 //! where a branch's g and τ also move with the surface SOC. The core's temperature is given.
 
-use cellfit_sim::equations::{State, decay, soc_change, table_soc};
-use cellfit_tables::{Probe, Table, Tables};
+use cellfit_sim::equations::{self, decay, relax, soc_change, table_soc};
+use cellfit_tables::{Table, Tables};
 
+use super::corners::Corners;
 use super::loads::{Load, Row};
 use super::parameters::Parameters;
+use crate::axis::Point;
 use crate::quantity::Quantity;
 
 /// A lag forgets a parameter whose doubling would move it by less than this, in volts or SOC.
@@ -68,171 +70,190 @@ impl Derivatives {
     }
 }
 
-/// Tables under a load.
-pub(super) struct Run<'a> {
-    tables: &'a Tables,
-    /// Whether the tables are read at the core's temperature.
-    at_core: bool,
-    state: State,
+/// A table, and the place of its grid among the [`Grids`] that are read where it is.
+struct Source<'a> {
+    quantity: Quantity,
+    values: &'a [f64],
+    /// The place of its first value among the parameters, if it is fitted.
+    first: Option<usize>,
+    grid: usize,
 }
 
-impl<'a> Run<'a> {
-    /// `tables` have no core heating of their own.
-    pub(super) fn new(tables: &'a Tables, at_core: bool, load: &Load) -> Self {
-        let soc = load.first().map_or(1.0, |row| row.soc);
-        Self { tables, at_core, state: State::at_rest(tables, soc) }
-    }
-
-    fn temperature_c(&self, row: &Row) -> f64 {
-        if self.at_core { row.core_c } else { row.surface_c }
-    }
-
-    /// The voltage at the row's end.
-    pub(super) fn step(&mut self, row: &Row) -> f64 {
-        self.state.soc =
-            row.soc - soc_change(row.dt_s, row.current_a, self.tables.cell.capacity_ah);
-        self.state.step(self.tables, row.dt_s, row.current_a, self.temperature_c(row)).voltage_v
-    }
-}
-
-/// A [`Run`] that carries derivatives.
-pub(super) struct Sensitivity<'a> {
-    run: Run<'a>,
+/// The different grids of the tables that are read at one point.
+struct Grids<'a> {
     parameters: &'a Parameters,
-    modes: Vec<Derivatives>,
-    branches: Vec<Derivatives>,
+    corners: Vec<Corners<'a>>,
+}
+
+/// A value with its slope along the SOC.
+struct Reading {
+    value: f64,
+    per_soc: f64,
+}
+
+impl<'a> Grids<'a> {
+    fn source(&mut self, quantity: Quantity, table: &'a Table) -> Source<'a> {
+        let known = self.corners.iter().position(|corners| corners.axes == table.axes());
+        let grid = known.unwrap_or_else(|| {
+            self.corners.push(Corners::new(table.axes()));
+            self.corners.len() - 1
+        });
+        Source { quantity, values: table.values(), first: self.parameters.first_of(quantity), grid }
+    }
+
+    fn move_to(&mut self, at: Point) {
+        self.corners.iter_mut().for_each(|corners| corners.move_to(at));
+    }
+
+    fn read(&self, source: &Source) -> Reading {
+        let mut sum = Reading { value: 0.0, per_soc: 0.0 };
+        for corner in self.corners[source.grid].all() {
+            sum.value += corner.weight * source.values[corner.node];
+            sum.per_soc += corner.per_soc * source.values[corner.node];
+        }
+        sum
+    }
+
+    /// Adds `factor` times the derivatives of a table's value.
+    fn add(&self, source: &Source, factor: f64, sum: &mut Derivatives) {
+        let Some(first) = source.first.filter(|_| factor != 0.0) else { return };
+        for corner in self.corners[source.grid].all().iter().filter(|it| it.weight > 0.0) {
+            let rate = Parameters::rate(source.quantity, source.values[corner.node]);
+            sum.add(first + corner.node, factor * corner.weight * rate);
+        }
+    }
+}
+
+/// A branch or a mode.
+struct Lag<'a> {
+    gain: Source<'a>,
+    tau_s: Source<'a>,
+    state: f64,
+    derivatives: Derivatives,
+}
+
+impl<'a> Lag<'a> {
+    fn new(gain: Source<'a>, tau_s: Source<'a>, parameters: &Parameters) -> Self {
+        Self { gain, tau_s, state: 0.0, derivatives: Derivatives::new(parameters.len()) }
+    }
+
+    /// Steps the state and its derivatives, and gives its slope along the SOC.
+    fn step(&mut self, grids: &Grids, &Row { dt_s, current_a, .. }: &Row) -> f64 {
+        let (gain, tau_s) = (grids.read(&self.gain), grids.read(&self.tau_s));
+        let (left, target) = (decay(dt_s, tau_s.value), gain.value * current_a);
+        if left < NEGLIGIBLE {
+            self.derivatives.clear();
+        }
+        self.derivatives.entries.iter_mut().for_each(|(_, value)| *value *= left);
+        let per_gain = (1.0 - left) * current_a;
+        let per_tau = (self.state - target) * left * dt_s / (tau_s.value * tau_s.value);
+        grids.add(&self.gain, per_gain, &mut self.derivatives);
+        grids.add(&self.tau_s, per_tau, &mut self.derivatives);
+        self.state = relax(self.state, target, left);
+        per_gain * gain.per_soc + per_tau * tau_s.per_soc
+    }
+}
+
+/// Tables without core heating under a load, with their derivatives.
+pub(super) struct Sensitivity<'a> {
+    tables: &'a Tables,
+    at_mean: Grids<'a>,
+    at_surface: Grids<'a>,
+    ocv_v: Source<'a>,
+    r_s_ohm: Source<'a>,
+    magnitude_v: Option<Source<'a>>,
+    hysteresis: f64,
+    modes: Vec<Lag<'a>>,
+    branches: Vec<Lag<'a>>,
     surface_soc: Derivatives,
     voltage: Derivatives,
 }
 
-/// Where one row reads some tables.
-struct Reading<'a> {
-    parameters: &'a Parameters,
-    row: &'a Row,
-    soc: f64,
-    temperature_c: f64,
-    probe: Probe,
-}
-
-/// A table under its name.
-type Named<'a> = (Quantity, &'a Table);
-
-impl Reading<'_> {
-    fn shift(&mut self, by_soc: f64) {
-        self.soc += by_soc;
-        self.probe.move_to(self.soc, self.temperature_c, self.row.current_a);
-    }
-
-    /// Adds `factor` times the derivatives of a table's value.
-    fn add(&self, (quantity, table): Named, factor: f64, sum: &mut Derivatives) {
-        let Some(first) = self.parameters.first_of(quantity).filter(|_| factor != 0.0) else {
-            return;
-        };
-        table.axes().weights(self.soc, self.temperature_c, self.row.current_a).for_each(
-            |(node, weight)| {
-                sum.add(
-                    first + node,
-                    factor * weight * Parameters::rate(quantity, table.values()[node]),
-                );
-            },
-        );
-    }
-
-    /// As [`add`](Self::add), and gives as much of the table's slope along the SOC.
-    fn add_with_slope(&mut self, named: Named, factor: f64, sum: &mut Derivatives) -> f64 {
-        self.add(named, factor, sum);
-        factor * named.1.read_with_soc_slope(&mut self.probe).1
-    }
-
-    /// Steps the derivatives of a lag that stood at `before`, and gives its slope along the SOC.
-    fn lag(&mut self, gain: Named, tau: Named, before: f64, sum: &mut Derivatives) -> f64 {
-        let Row { dt_s, current_a, .. } = *self.row;
-        let (value, gain_per_soc) = gain.1.read_with_soc_slope(&mut self.probe);
-        let (tau_s, tau_per_soc) = tau.1.read_with_soc_slope(&mut self.probe);
-        let left = decay(dt_s, tau_s);
-        if left < NEGLIGIBLE {
-            sum.clear();
-        }
-        sum.entries.iter_mut().for_each(|(_, value)| *value *= left);
-        let per_gain = (1.0 - left) * current_a;
-        let per_tau = (before - value * current_a) * left * dt_s / (tau_s * tau_s);
-        self.add(gain, per_gain, sum);
-        self.add(tau, per_tau, sum);
-        per_gain * gain_per_soc + per_tau * tau_per_soc
-    }
-}
-
 impl<'a> Sensitivity<'a> {
-    pub(super) fn new(run: Run<'a>, parameters: &'a Parameters) -> Self {
-        let none = Derivatives::new(parameters.len());
+    pub(super) fn new(tables: &'a Tables, parameters: &'a Parameters) -> Self {
+        let [mut at_mean, mut at_surface] = [(); 2].map(|()| Grids { parameters, corners: vec![] });
+        let (mut modes, mut branches) = (Vec::new(), Vec::new());
+        for (k, mode) in tables.surface_soc.iter().flat_map(|it| &it.modes).enumerate() {
+            let gain = at_mean.source(Quantity::ModeGain(k), &mode.soc_per_a);
+            let tau_s = at_mean.source(Quantity::ModeTimeConstant(k), &mode.tau_s);
+            modes.push(Lag::new(gain, tau_s, parameters));
+        }
+        for (k, branch) in tables.branches().enumerate() {
+            let gain = at_surface.source(Quantity::Resistance(k), &branch.r_ohm);
+            let tau_s = at_surface.source(Quantity::TimeConstant(k), &branch.tau_s);
+            branches.push(Lag::new(gain, tau_s, parameters));
+        }
+        let section = tables.hysteresis.as_ref();
         Self {
-            modes: vec![none.clone(); run.state.extensions.modes_soc.len()],
-            branches: vec![none.clone(); run.state.branches_v.len()],
-            surface_soc: none.clone(),
-            voltage: none,
-            run,
-            parameters,
+            tables,
+            ocv_v: at_surface.source(Quantity::Ocv, &tables.ocv_v),
+            r_s_ohm: at_surface.source(Quantity::Series, &tables.r_s_ohm),
+            magnitude_v: section.map(|it| at_surface.source(Quantity::Hysteresis, &it.magnitude_v)),
+            hysteresis: 0.0,
+            surface_soc: Derivatives::new(parameters.len()),
+            voltage: Derivatives::new(parameters.len()),
+            at_mean,
+            at_surface,
+            modes,
+            branches,
         }
     }
 
     /// Calls `each` with every scored row, its voltage and that voltage's derivatives.
     pub(super) fn replay(mut self, load: &Load, mut each: impl FnMut(&Row, f64, &Derivatives)) {
+        self.hysteresis = equations::initial_hysteresis(load.first().map_or(1.0, |row| row.soc));
         for (k, row) in load.iter().enumerate() {
-            let voltage_v = self.step(row);
+            self.step(row);
             if row.weight > 0.0 {
-                each(row, voltage_v, &self.voltage);
+                each(row, self.sum_voltage(row.current_a), &self.voltage);
             }
             if k % CLEAR_OUT == 0 {
-                self.modes
-                    .iter_mut()
-                    .chain(&mut self.branches)
-                    .for_each(Derivatives::forget_negligible);
+                let lags = self.modes.iter_mut().chain(&mut self.branches);
+                lags.for_each(|lag| lag.derivatives.forget_negligible());
             }
         }
     }
 
-    fn step(&mut self, row: &Row) -> f64 {
-        let (tables, before) = (self.run.tables, self.run.state.clone());
-        let (voltage_v, temperature_c) = (self.run.step(row), self.run.temperature_c(row));
-        let soc = table_soc(tables, row.soc, temperature_c);
-        let probe = Probe::new(soc, temperature_c, row.current_a);
-        let mut at = Reading { parameters: self.parameters, row, soc, temperature_c, probe };
-
+    fn step(&mut self, row: &Row) {
+        let (tables, &Row { dt_s, current_a, temperature_c, .. }) = (self.tables, row);
+        let mut at =
+            Point { soc: table_soc(tables, row.soc, temperature_c), temperature_c, current_a };
+        self.at_mean.move_to(at);
         self.surface_soc.clear();
-        let modes = tables.surface_soc.iter().flat_map(|surface| &surface.modes);
-        for (k, (mode, own)) in modes.zip(&mut self.modes).enumerate() {
-            let (gain, tau) = (
-                (Quantity::ModeGain(k), &mode.soc_per_a),
-                (Quantity::ModeTimeConstant(k), &mode.tau_s),
-            );
-            at.lag(gain, tau, before.extensions.modes_soc[k], own);
-            self.surface_soc.add_all(own, 1.0);
+        for mode in &mut self.modes {
+            mode.step(&self.at_mean, row);
+            self.surface_soc.add_all(&mode.derivatives, 1.0);
+            at.soc += mode.state;
         }
-        at.shift(self.run.state.extensions.soc_offset());
-        for (k, (branch, own)) in tables.branches().zip(&mut self.branches).enumerate() {
-            let (gain, tau) = (
-                (Quantity::Resistance(k), &branch.r_ohm),
-                (Quantity::TimeConstant(k), &branch.tau_s),
-            );
-            let per_soc = at.lag(gain, tau, before.branches_v[k], own);
-            own.add_all(&self.surface_soc, per_soc);
+        self.at_surface.move_to(at);
+        for branch in &mut self.branches {
+            let per_soc = branch.step(&self.at_surface, row);
+            branch.derivatives.add_all(&self.surface_soc, per_soc);
         }
-        if row.weight > 0.0 {
-            self.sum_voltage(&mut at);
+        if let Some(section) = &tables.hysteresis {
+            let moved = soc_change(dt_s, current_a, tables.cell.capacity_ah);
+            self.hysteresis = equations::hysteresis(self.hysteresis, moved, section.rate);
         }
-        voltage_v
     }
 
-    fn sum_voltage(&mut self, at: &mut Reading) {
-        let (tables, sum) = (self.run.tables, &mut self.voltage);
+    /// The voltage after the last step. Its derivatives are left in `voltage`.
+    fn sum_voltage(&mut self, current_a: f64) -> f64 {
+        let (sum, mut voltage_v, mut per_soc) = (&mut self.voltage, 0.0, 0.0);
         sum.clear();
-        let mut per_soc = at.add_with_slope((Quantity::Ocv, &tables.ocv_v), 1.0, sum)
-            + at.add_with_slope((Quantity::Series, &tables.r_s_ohm), at.row.current_a, sum);
-        if let Some(section) = &tables.hysteresis {
-            let state = self.run.state.extensions.hysteresis;
-            per_soc += at.add_with_slope((Quantity::Hysteresis, &section.magnitude_v), state, sum);
+        let magnitude = self.magnitude_v.iter().map(|source| (source, self.hysteresis));
+        for (source, factor) in
+            [(&self.ocv_v, 1.0), (&self.r_s_ohm, current_a)].into_iter().chain(magnitude)
+        {
+            let reading = self.at_surface.read(source);
+            self.at_surface.add(source, factor, sum);
+            voltage_v += factor * reading.value;
+            per_soc += factor * reading.per_soc;
         }
         sum.add_all(&self.surface_soc, per_soc);
-        self.branches.iter().for_each(|branch| sum.add_all(branch, 1.0));
+        for branch in &self.branches {
+            sum.add_all(&branch.derivatives, 1.0);
+            voltage_v += branch.state;
+        }
+        voltage_v
     }
 }

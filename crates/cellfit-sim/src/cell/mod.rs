@@ -84,6 +84,11 @@ impl<'a> Cell<'a> {
         self.stepper.hysteresis = state.clamp(-1.0, 1.0);
         self
     }
+
+    /// Moves the mean SOC and no other state, as a correction from a charge counter would.
+    pub fn set_soc(&mut self, soc: f64) {
+        self.stepper.soc = soc;
+    }
 }
 
 impl Model for Cell<'_> {

@@ -3,7 +3,7 @@
 //! Multilinear look-up is unchanged by adding nodes. So tables can be sampled onto the union of
 //! their axes and stored node by node, and then one search and one interpolation read them all.
 
-use cellfit_tables::{Axes, Probe, Table};
+use cellfit_tables::{Axes, Bracket, Probe, Table};
 
 use super::interval::Interval;
 use super::lanes::{Lanes, WIDTH};
@@ -182,23 +182,23 @@ impl<'a> PackedTables<'a> {
 }
 
 /// Fills `slots` with a table's values at the nodes of `axes`.
-fn sample<'s>(table: &Table, axes: &Axes, slots: impl Iterator<Item = &'s mut f64>) {
-    let own = table.axes();
-    if own.soc == axes.soc && own.temperature_c == axes.temperature_c {
-        // The usual case needs no search: the same nodes, perhaps for every current alike.
-        let same = own.current_a == axes.current_a;
-        if same || own.current_a.is_empty() {
-            let repeats = if same { 1 } else { axes.current_a.len() };
-            let values =
-                table.values().iter().flat_map(|value| std::iter::repeat_n(value, repeats));
-            slots.zip(values).for_each(|(slot, value)| *slot = *value);
-            return;
+fn sample<'s>(table: &Table, axes: &Axes, mut slots: impl Iterator<Item = &'s mut f64>) {
+    let (own, values) = (table.axes(), table.values());
+    let brackets = |own: &[f64], nodes: &[f64]| match nodes {
+        [] => vec![Bracket::default()],
+        nodes => nodes.iter().map(|&node| Bracket::find(own, node)).collect(),
+    };
+    let temperatures = brackets(&own.temperature_c, &axes.temperature_c);
+    let currents = brackets(&own.current_a, &axes.current_a);
+    let (height, width) = (own.temperature_c.len().max(1), own.current_a.len().max(1));
+    let mut line = vec![0.0; width];
+    for z in brackets(&own.soc, &axes.soc) {
+        for t in &temperatures {
+            for (c, value) in line.iter_mut().enumerate() {
+                *value = z.blend(|a| t.blend(|b| values[(a * height + b) * width + c]));
+            }
+            currents.iter().zip(&mut slots).for_each(|(i, slot)| *slot = i.blend(|c| line[c]));
         }
-    }
-    let probe = &mut Probe::new(0.0, 0.0, 0.0);
-    for (slot, [z, t, i]) in slots.zip(axes.nodes()) {
-        probe.move_to(z, t, i);
-        *slot = table.read(probe);
     }
 }
 

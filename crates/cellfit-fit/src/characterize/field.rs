@@ -145,12 +145,14 @@ pub(super) struct Map {
 }
 
 impl Map {
+    /// A column's parameters lie together, since a record meets many SOCs at few temperatures.
+    #[inline(always)]
     pub fn index(&self, row: usize, column: usize) -> usize {
-        self.first + row * self.columns + column
+        self.first + column * self.rows + row
     }
 
     pub fn indices(&self) -> std::ops::Range<usize> {
-        self.first..self.index(self.rows, 0)
+        self.first..self.index(0, self.columns)
     }
 }
 
@@ -225,17 +227,17 @@ impl Field {
         for map in &self.maps {
             let down = &point.places[map.down as usize].bracket;
             let along = &point.places[map.along as usize].bracket;
-            let (lower, upper) = (map.index(down.lower, 0), map.index(down.upper, 0));
+            let (lower, upper) = (down.lower, down.upper);
             if down.weight != 1.0 {
-                visit(lower + along.lower, (1.0 - down.weight) * (1.0 - along.weight));
+                visit(map.index(lower, along.lower), (1.0 - down.weight) * (1.0 - along.weight));
                 if along.weight != 0.0 {
-                    visit(lower + along.upper, (1.0 - down.weight) * along.weight);
+                    visit(map.index(lower, along.upper), (1.0 - down.weight) * along.weight);
                 }
             }
             if down.weight != 0.0 {
-                visit(upper + along.lower, down.weight * (1.0 - along.weight));
+                visit(map.index(upper, along.lower), down.weight * (1.0 - along.weight));
                 if along.weight != 0.0 {
-                    visit(upper + along.upper, down.weight * along.weight);
+                    visit(map.index(upper, along.upper), down.weight * along.weight);
                 }
             }
         }

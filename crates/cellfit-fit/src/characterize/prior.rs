@@ -140,7 +140,7 @@ impl Prior {
             rows: rows.len(),
             columns: columns.len(),
         };
-        for (&row, &column) in rows.iter().flat_map(|r| columns.iter().map(move |c| (r, c))) {
+        for (&row, &column) in columns.iter().flat_map(|c| rows.iter().map(move |r| (r, c))) {
             let value = typical(row, column);
             self.typical.push(value);
             self.bounds.push([value - spread.limit, value + spread.limit]);

@@ -48,6 +48,8 @@ pub(super) struct Sensitivities {
     entries: Vec<Lanes>,
     lengths: Vec<usize>,
     residuals: Vec<f64>,
+    /// Room for those rows in double precision.
+    jacobian: Vec<f64>,
     blocks: Vec<Block>,
 }
 
@@ -60,6 +62,7 @@ impl Sensitivities {
             entries: Vec::new(),
             lengths: Vec::new(),
             residuals: Vec::new(),
+            jacobian: Vec::new(),
             blocks: Vec::new(),
         }
     }
@@ -161,20 +164,25 @@ impl Sensitivities {
         self.blocks
     }
 
+    /// The columns are put in the parameters' order, in which a block is quickest to add to the whole.
     fn close_block(&mut self) {
-        let width = self.parameters.len();
-        let mut jacobian = vec![0.0; width * self.residuals.len()];
+        let mut slots: Vec<usize> = (0..self.parameters.len()).collect();
+        slots.sort_unstable_by_key(|&slot| self.parameters[slot]);
+        let parameters: Vec<usize> = slots.iter().map(|&slot| self.parameters[slot]).collect();
+        self.jacobian.clear();
         let mut entries = &self.entries[..];
-        for (wide, &length) in jacobian.chunks_exact_mut(width.max(1)).zip(&self.lengths) {
+        for &length in &self.lengths {
             let row;
             (row, entries) = entries.split_at(length);
-            wide.iter_mut().zip(row.as_flattened()).for_each(|(wide, &it)| *wide = f64::from(it));
+            let row = row.as_flattened();
+            self.jacobian
+                .extend(slots.iter().map(|&k| row.get(k).map_or(0.0, |&it| f64::from(it))));
         }
-        if self.blocks.last().is_none_or(|block| block.parameters() != self.parameters) {
-            self.blocks.push(Block::new(self.parameters.clone()));
+        if self.blocks.last().is_none_or(|block| block.parameters() != parameters) {
+            self.blocks.push(Block::new(parameters));
         }
         if let Some(block) = self.blocks.last_mut() {
-            block.add_rows(&jacobian, &self.residuals);
+            block.add_rows(&self.jacobian, &self.residuals);
         }
         self.entries.clear();
         self.lengths.clear();

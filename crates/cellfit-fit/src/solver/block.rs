@@ -1,5 +1,7 @@
 //! A share of the normal equations, for a Jacobian whose rows touch few of many parameters.
 
+use std::cell::RefCell;
+
 use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::{Accum, MatMut, MatRef, Par};
 
@@ -9,14 +11,20 @@ use super::Normal;
 pub struct Block {
     parameters: Vec<usize>,
     gradient: Vec<f64>,
+    /// Column after column, each from its diagonal down; empty while there are no rows.
     lower: Vec<f64>,
+}
+
+thread_local! {
+    /// Room for a square of products, which so stays in the cache.
+    static SQUARE: RefCell<Vec<f64>> = const { RefCell::new(Vec::new()) };
 }
 
 impl Block {
     /// A block without rows.
     pub fn new(parameters: Vec<usize>) -> Self {
         let width = parameters.len();
-        Self { parameters, gradient: vec![0.0; width], lower: vec![0.0; width * width] }
+        Self { parameters, gradient: vec![0.0; width], lower: Vec::new() }
     }
 
     /// The parameter of each column.
@@ -31,27 +39,38 @@ impl Block {
             self.gradient.iter_mut().zip(row).for_each(|(sum, slope)| *sum += slope * residual);
         }
         let transposed = MatRef::from_column_major_slice(rows, width, residuals.len());
-        matmul(
-            MatMut::from_column_major_slice_mut(&mut self.lower, width, width),
-            BlockStructure::TriangularLower,
-            Accum::Add,
-            transposed,
-            BlockStructure::Rectangular,
-            transposed.transpose(),
-            BlockStructure::Rectangular,
-            1.0,
-            Par::Seq,
-        );
+        SQUARE.with_borrow_mut(|square| {
+            square.resize(square.len().max(width * width), 0.0);
+            matmul(
+                MatMut::from_column_major_slice_mut(&mut square[..width * width], width, width),
+                BlockStructure::TriangularLower,
+                Accum::Replace,
+                transposed,
+                BlockStructure::Rectangular,
+                transposed.transpose(),
+                BlockStructure::Rectangular,
+                1.0,
+                Par::Seq,
+            );
+            let columns = (0..width).map(|b| &square[b * width..][b..width]);
+            if self.lower.is_empty() {
+                self.lower.reserve_exact(width * (width + 1) / 2);
+                columns.for_each(|column| self.lower.extend_from_slice(column));
+            } else {
+                self.lower.iter_mut().zip(columns.flatten()).for_each(|(sum, more)| *sum += more);
+            }
+        });
     }
 
     /// Adds each product once, to either triangle, and half of each square. [`Normal::symmetrize`]
     /// completes the sum of all blocks.
     pub fn add_to(&self, normal: &mut Normal) {
         let (size, width) = (normal.gradient.len(), self.parameters.len());
+        let mut lower = &self.lower[..];
         for (b, &j) in self.parameters.iter().enumerate() {
+            let Some(own) = lower.split_off(..width - b) else { return };
             normal.gradient[j] += self.gradient[b];
             let column = &mut normal.hessian.as_mut_slice()[j * size..][..size];
-            let own = &self.lower[b * width..][b..width];
             column[j] += 0.5 * own[0];
             let others = self.parameters[b + 1..].iter().zip(&own[1..]);
             others.for_each(|(&i, value)| column[i] += value);

@@ -9,7 +9,7 @@ use nalgebra::DVector;
 
 use super::box_step::box_step;
 use super::constrained_step::constrained_step;
-use super::{Constraint, Options, Problem, Stop};
+use super::{Constraint, Normal, Options, Problem, Stop};
 
 type State = IterState<DVector<f64>, (), (), (), (), f64>;
 
@@ -17,6 +17,8 @@ type State = IterState<DVector<f64>, (), (), (), (), f64>;
 const TRIES: usize = 14;
 /// A step that promised so many times the tolerance, and then gained nothing, has stalled.
 const STALL: f64 = 10.0;
+/// A step that promises so many times the tolerance is unlikely to be the last.
+const LOOK_AHEAD: f64 = 2.0;
 
 pub(super) struct Levenberg<'a> {
     bounds: &'a [[f64; 2]],
@@ -24,18 +26,34 @@ pub(super) struct Levenberg<'a> {
     damping: f64,
     first_cost: f64,
     scale: DVector<f64>,
+    /// The model at the point that the last step reached, if it was made there in place of the cost.
+    ahead: Option<(Normal, Vec<Constraint>)>,
     pub(super) stop: Option<Stop>,
 }
 
 impl<'a> Levenberg<'a> {
     pub(super) fn new(bounds: &'a [[f64; 2]], options: &'a Options) -> Self {
         let scale = DVector::zeros(bounds.len());
-        Self { bounds, options, damping: options.damping, first_cost: 0.0, scale, stop: None }
+        Self {
+            bounds,
+            options,
+            damping: options.damping,
+            first_cost: 0.0,
+            scale,
+            ahead: None,
+            stop: None,
+        }
     }
 
     /// Takes one step that lowers the cost, or finds that there is none.
-    fn descend(&mut self, problem: &impl Problem, x: DVector<f64>) -> (DVector<f64>, f64) {
-        let (normal, walls) = problem.linearize_with_walls(x.as_slice());
+    fn descend(
+        &mut self,
+        problem: &impl Problem,
+        x: DVector<f64>,
+        is_last: bool,
+    ) -> (DVector<f64>, f64) {
+        let (normal, walls) =
+            self.ahead.take().unwrap_or_else(|| problem.linearize_with_walls(x.as_slice()));
         let constraints: Vec<&Constraint> = problem.constraints().iter().chain(&walls).collect();
         let diagonal = normal.hessian.diagonal();
         if !(normal.cost + normal.gradient.sum() + diagonal.sum()).is_finite() {
@@ -51,7 +69,7 @@ impl<'a> Levenberg<'a> {
         let enough = self.options.tolerance * normal.cost;
         let mut growth = 2.0;
         let mut first_promise = None;
-        for _ in 0..TRIES {
+        for attempt in 0..TRIES {
             let damping = &self.scale * self.damping;
             let step = match &constraints[..] {
                 [] => box_step(&normal, &damping, &room, self.options.bound_passes),
@@ -72,7 +90,12 @@ impl<'a> Levenberg<'a> {
                         _ => trial[k].max(*low).min(*high),
                     };
                 }
-                let cost = problem.cost(trial.as_slice());
+                // Most first tries succeed, and the model that the next step needs holds the cost too.
+                let goes_on = attempt == 0 && !is_last && promised > LOOK_AHEAD * enough;
+                let ahead = goes_on.then(|| problem.linearize_with_walls(trial.as_slice()));
+                let cost = ahead
+                    .as_ref()
+                    .map_or_else(|| problem.cost(trial.as_slice()), |(normal, _)| normal.cost);
                 let gained = normal.cost - cost;
                 if gained > 0.0 && promised > 0.0 {
                     let shrink = 1.0 - (2.0 * gained / promised - 1.0).powi(3);
@@ -80,6 +103,7 @@ impl<'a> Levenberg<'a> {
                     if gained.max(0.1 * promised) <= enough {
                         self.stop = Some(Stop::Converged);
                     }
+                    self.ahead = ahead;
                     return (trial, cost);
                 }
                 if (0.0..=enough).contains(&promised) {
@@ -108,7 +132,9 @@ impl<P: Problem> Solver<&P, State> for Levenberg<'_> {
         mut state: State,
     ) -> Result<(State, Option<KV>), Error> {
         let x = state.take_param().ok_or_else(|| Error::msg("no starting point"))?;
-        let (x, cost) = problem.problem("steps", |problem| Ok(self.descend(*problem, x)))?;
+        let is_last = state.iter + 1 >= state.max_iters;
+        let (x, cost) =
+            problem.problem("steps", |problem| Ok(self.descend(*problem, x, is_last)))?;
         Ok((state.param(x).cost(cost), None))
     }
 

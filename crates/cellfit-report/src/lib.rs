@@ -33,7 +33,7 @@ mod validation;
 pub use ageing::{ird_report, track_report, track_report_over};
 pub use compare::compare_report;
 pub use eis::eis_report;
-pub use fit::fit_report;
+pub use fit::{fit_report, fit_report_with_pulses};
 pub use limits::limits_report;
 pub use pack::{PackRun, pack_report};
 pub use validation::validation_report;

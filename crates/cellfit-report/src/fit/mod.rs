@@ -31,12 +31,21 @@ pub fn fit_report(
     fit: &Characterization,
     validations: &[Validation],
 ) -> String {
+    fit_report_with_pulses(campaign, fit, validations, &measure(campaign, fit))
+}
+
+/// As [`fit_report`], for a caller that already has the `cuts` that [`measure`] gives.
+pub fn fit_report_with_pulses(
+    campaign: &Campaign,
+    fit: &Characterization,
+    validations: &[Validation],
+    cuts: &[PulseRecord],
+) -> String {
     let records = counted(campaign.records.len(), ["time record", "time records"]);
     let spectra = counted(campaign.sweeps.len(), ["spectrum", "spectra"]);
     let subtitle = format!("Look-up tables fitted to {records} and {spectra}");
     let mut page = Page::new(&fit.tables.cell.name, subtitle);
-    let cuts = measure(campaign, fit);
-    let tests = campaign.records.iter().zip(&fit.records).zip(&cuts);
+    let tests = campaign.records.iter().zip(&fit.records).zip(cuts);
     let tests: Vec<Test> = tests.map(|((record, used), cut)| Test { record, used, cut }).collect();
     let temperatures = Temperatures::tested(&tests);
     first_screen(&mut page, fit, &temperatures, &Assessment::new(fit, validations));

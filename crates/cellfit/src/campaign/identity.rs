@@ -10,6 +10,8 @@ pub type Fingerprint = [u8; 32];
 
 /// Two records are one test where this share of their simultaneous rows under load agree.
 const AGREEMENT: f64 = 0.9;
+/// They are two tests if none agrees among so many rows under load in their common time.
+const PATIENCE: usize = 5000;
 
 pub trait Content {
     /// Equal for copies.
@@ -88,11 +90,16 @@ pub fn rank<T: Content>(measured: &Measured<T>) -> Rank {
 /// The number of rows under load that two windows of one test have in common, and zero for two
 /// tests.
 pub fn shared_rows(a: &Series, b: &Series) -> usize {
-    let (mut in_a, mut in_b, mut simultaneous, mut equal) = (0, 0, 0, 0);
+    let begun =
+        |of: &Series, other: &Series| of.time_s().partition_point(|&t| t < other.time_s()[0]);
+    let (mut in_a, mut in_b) = (begun(a, b), begun(b, a));
+    let (mut loaded, mut simultaneous, mut equal) = (0, 0, 0);
     let row = |of: &Series, k: usize| (of.current_a()[k].abs() as f32, of.voltage_v()[k] as f32);
-    while in_a < a.rows() && in_b < b.rows() {
+    while in_a < a.rows() && in_b < b.rows() && (equal > 0 || loaded < PATIENCE) {
         let (a_s, b_s) = (a.time_s()[in_a], b.time_s()[in_b]);
-        if a_s == b_s && (a.current_a()[in_a] != 0.0 || b.current_a()[in_b] != 0.0) {
+        let is_loaded = a.current_a()[in_a] != 0.0 || b.current_a()[in_b] != 0.0;
+        loaded += usize::from(is_loaded);
+        if a_s == b_s && is_loaded {
             simultaneous += 1;
             equal += usize::from(row(a, in_a) == row(b, in_b));
         }

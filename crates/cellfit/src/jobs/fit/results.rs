@@ -2,6 +2,8 @@
 
 use std::path::Path;
 
+use cellfit_fit::pulses::{PulseRecord, measure};
+use cellfit_report::fit_report_with_pulses;
 use serde_json::{Value, json};
 
 use super::FitResult;
@@ -19,7 +21,7 @@ impl Outcome for FitResult {
     }
 
     fn frames(&self) -> Vec<Frame<'_>> {
-        vec![super::pulses::frame(&self.campaign, &self.fit)]
+        vec![super::pulses::frame(&self.campaign, &measure(&self.campaign, &self.fit))]
     }
 
     fn summary(&self) -> Option<Value> {
@@ -32,23 +34,28 @@ impl Outcome for FitResult {
 
     fn write(&self, folder: &Path) -> Result<Vec<String>> {
         let mut outputs = Outputs::sparing("fit", &self.inputs);
-        let (staged, report) = rayon::join(|| self.stage(&mut outputs, folder), || self.report());
+        let cuts = measure(&self.campaign, &self.fit);
+        let (staged, report) = rayon::join(
+            || self.stage(&mut outputs, folder, &cuts),
+            || fit_report_with_pulses(&self.campaign, &self.fit, &self.validations, &cuts),
+        );
         staged?;
-        report.map_or(Ok(()), |report| outputs.write(folder.join(REPORT), report))?;
+        outputs.write(folder.join(REPORT), report)?;
         outputs.commit()
     }
 }
 
 impl FitResult {
     /// Stages everything but the report.
-    fn stage(&self, outputs: &mut Outputs, folder: &Path) -> Result<()> {
+    fn stage(&self, outputs: &mut Outputs, folder: &Path, cuts: &[PulseRecord]) -> Result<()> {
         retire_earlier(outputs, folder);
         outputs.write(folder.join(TABLES), self.tables.to_json()?)?;
         if let Some(plain) = &self.plain {
             outputs.write(folder.join(PLAIN), plain.to_json()?)?;
         }
         sheets::write_csv(outputs, &folder.join(SHEETS), &self.tables)?;
-        outputs.write_frames(folder, self)?;
+        outputs
+            .write_frame(&folder.join("pulses.csv"), &super::pulses::frame(&self.campaign, cuts))?;
         outputs.write_summary(folder, self)?;
         for done in &self.exports {
             exporting::stage(outputs, &folder.join(&done.folder), &done.export, done.target)?;

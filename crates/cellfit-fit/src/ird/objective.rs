@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use cellfit_sim::multibunch::{Health, Replay, Sample, Trial};
 use cellfit_tables::{Table, Tables};
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DMatrix;
 use rayon::prelude::*;
 
 use super::beta::Domain;
@@ -13,7 +13,7 @@ use super::noise::BATCHES;
 use super::penalty::{Penalty, Tie};
 use super::points::Point;
 use super::shape::Shape;
-use crate::solver::{Normal, Problem};
+use crate::solver::{Block, Normal, Problem};
 
 /// The places of the unknowns that follow those of the distribution: ln Q, the two coefficients of
 /// β, the logarithm of the diffusion factor, then each record's series resistance.
@@ -188,17 +188,20 @@ impl<'a> Record<'a> {
         voltages_v
     }
 
-    fn normal(&self, conductance_s: &[f64], others: &[f64], series_ohm: f64) -> Normal {
-        let (residuals, jacobian) = self.jacobian(conductance_s, others, series_ohm);
-        let mut weighted = jacobian.clone();
-        for (mut column, point) in weighted.column_iter_mut().zip(&self.points) {
-            column *= point.weight;
+    /// The record's cost and its share of the normal equations, where its series resistance is the
+    /// `index`-th.
+    fn share(&self, conductance_s: &[f64], others: &[f64], index: usize) -> (f64, Block) {
+        let (mut residuals, mut jacobian) = self.jacobian(conductance_s, others, others[SERIES + index]);
+        let (cost, height) = (0.5 * self.mean_square(&residuals), jacobian.nrows());
+        let rows = jacobian.as_mut_slice().chunks_exact_mut(height).zip(&mut residuals);
+        for ((row, residual), point) in rows.zip(&self.points) {
+            let scale = point.weight.sqrt();
+            row.iter_mut().for_each(|slope| *slope *= scale);
+            *residual *= scale;
         }
-        Normal {
-            cost: 0.5 * self.mean_square(&residuals),
-            gradient: &weighted * DVector::from_vec(residuals),
-            hessian: weighted * jacobian.transpose(),
-        }
+        let mut block = Block::new((0..height - 1).chain([height - 1 + index]).collect());
+        block.add_rows(jacobian.as_slice(), &residuals);
+        (cost, block)
     }
 
     /// The mean square error that one degree of freedom is worth, from the means of long batches.
@@ -275,25 +278,14 @@ impl Objective<'_> {
 
     /// The normal equations with the conductances themselves as unknowns.
     fn by_conductance(&self, conductance_s: &[f64], others: &[f64]) -> Normal {
-        let size = self.bunches + others.len();
-        let records = self.records.par_iter().zip(&others[SERIES..]);
-        let parts: Vec<Normal> =
-            records.map(|(record, &ohm)| record.normal(conductance_s, others, ohm)).collect();
-        let mut total = Normal {
-            cost: 0.0,
-            gradient: DVector::zeros(size),
-            hessian: DMatrix::zeros(size, size),
-        };
-        let shared = self.bunches + SERIES;
-        for (record, part) in parts.iter().enumerate() {
-            let place = |k: usize| if k < shared { k } else { shared + record };
-            total.cost += part.cost;
-            for j in 0..=shared {
-                total.gradient[place(j)] += part.gradient[j];
-                (0..=shared)
-                    .for_each(|i| total.hessian[(place(i), place(j))] += part.hessian[(i, j)]);
-            }
+        let records = self.records.par_iter().enumerate();
+        let shares: Vec<_> = records.map(|(k, record)| record.share(conductance_s, others, k)).collect();
+        let mut total = Normal::zeros(self.bunches + others.len());
+        for (cost, block) in shares {
+            total.cost += cost;
+            block.add_to(&mut total);
         }
+        total.symmetrize();
         self.penalty.add_to(&mut total, conductance_s, others);
         total
     }

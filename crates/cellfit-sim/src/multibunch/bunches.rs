@@ -23,7 +23,7 @@ type Lanes = [f64; LANES];
 const EDGE_TOLERANCE: f64 = 1e-12;
 
 /// One bunch, with what its last step found.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Bunch {
     pub(super) r_ohm: f64,
     /// The current at the step's end.

@@ -56,7 +56,7 @@ impl Tangent {
             slots: vec![Slot::default(); groups * bunches],
             diffusion: vec![Aligned::default(); groups * bunches * branches],
             voltage: vec![[0.0; LANES]; groups],
-            bunches: Vec::with_capacity(bunches),
+            bunches: vec![Bunch::default(); bunches],
         }
     }
 
@@ -72,8 +72,9 @@ impl Tangent {
     ) -> &[f64] {
         let count = bunches.count();
         let gains = Gains::new(step, diffusion, count as f64, capacity_ah);
-        self.bunches.clear();
-        self.bunches.extend((0..count).map(|index| bunches.bunch(index, step)));
+        for (index, bunch) in self.bunches.iter_mut().enumerate() {
+            *bunch = bunches.bunch(index, step);
+        }
         self.carry_over(step, diffusion, gains);
         self.add_direct_effects(step, gains, beta_terms);
         self.share(step, diffusion, gains);

@@ -191,7 +191,8 @@ impl<'a> Record<'a> {
     /// The record's cost and its share of the normal equations, where its series resistance is the
     /// `index`-th.
     fn share(&self, conductance_s: &[f64], others: &[f64], index: usize) -> (f64, Block) {
-        let (mut residuals, mut jacobian) = self.jacobian(conductance_s, others, others[SERIES + index]);
+        let (mut residuals, mut jacobian) =
+            self.jacobian(conductance_s, others, others[SERIES + index]);
         let (cost, height) = (0.5 * self.mean_square(&residuals), jacobian.nrows());
         let rows = jacobian.as_mut_slice().chunks_exact_mut(height).zip(&mut residuals);
         for ((row, residual), point) in rows.zip(&self.points) {
@@ -279,7 +280,8 @@ impl Objective<'_> {
     /// The normal equations with the conductances themselves as unknowns.
     fn by_conductance(&self, conductance_s: &[f64], others: &[f64]) -> Normal {
         let records = self.records.par_iter().enumerate();
-        let shares: Vec<_> = records.map(|(k, record)| record.share(conductance_s, others, k)).collect();
+        let shares: Vec<_> =
+            records.map(|(k, record)| record.share(conductance_s, others, k)).collect();
         let mut total = Normal::zeros(self.bunches + others.len());
         for (cost, block) in shares {
             total.cost += cost;

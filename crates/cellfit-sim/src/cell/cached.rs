@@ -53,7 +53,7 @@ impl<'a, T: Number> CachedTable<'a, T> {
             all_hold &= self.holds(cell, at);
         }
         if !all_hold {
-            self.look_up(*at);
+            self.look_up(at);
         }
         let warmer_k = at.temperature_c - self.temperature_c.origin;
         let slope = self.at_origin.slope + self.per_k.slope * warmer_k;
@@ -67,9 +67,9 @@ impl<'a, T: Number> CachedTable<'a, T> {
     }
 
     #[cold]
-    fn look_up(&mut self, at: OperatingPoint<T>) {
+    fn look_up(&mut self, at: &OperatingPoint<T>) {
         for cell in 0..T::CELLS {
-            if !self.holds(cell, &at) {
+            if !self.holds(cell, at) {
                 self.look_up_for(cell, at.of_cell(cell));
             }
         }

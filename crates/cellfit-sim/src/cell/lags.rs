@@ -150,16 +150,22 @@ impl<T: Number> Lags<T> {
         }
     }
 
-    /// The sum of the states after a step, and its derivative with respect to the current.
+    /// Works out the decays of a step, unless they are those of the last.
     #[inline(always)]
-    pub(super) fn sum(&mut self, tables: &LagTables, dt_s: f64, current_a: T) -> Tangent<T> {
-        let stale = tables.timing_varies || dt_s != self.dt_s;
-        let (mut sum, mut slope) = <(Lanes, Lanes)>::default();
-        self.dt_s = dt_s;
-        for block in &mut self.blocks {
-            if stale {
+    pub(super) fn set_step(&mut self, tables: &LagTables, dt_s: f64) {
+        if tables.timing_varies || dt_s != self.dt_s {
+            self.dt_s = dt_s;
+            for block in &mut self.blocks {
                 block.decay = block.tau_s.decay(dt_s);
             }
+        }
+    }
+
+    /// The sum of the states after the step, and its derivative with respect to the current.
+    #[inline(always)]
+    pub(super) fn sum(&self, current_a: T) -> Tangent<T> {
+        let (mut sum, mut slope) = <(Lanes, Lanes)>::default();
+        for block in &self.blocks {
             sum = sum + block.state.relaxed(block.gain * current_a.spread(), block.decay);
             slope = slope + (Lanes::all(1.0) - block.decay) * block.slope;
         }

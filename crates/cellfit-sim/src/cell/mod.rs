@@ -89,16 +89,21 @@ impl<'a> Cell<'a> {
     pub fn set_soc(&mut self, soc: f64) {
         self.stepper.soc = soc;
     }
+
+    #[inline(always)]
+    fn prepare(&mut self, dt_s: f64, current_a: f64, temperature_c: f64) -> Equivalent {
+        self.stepper.aim(dt_s, current_a, temperature_c);
+        Stepper::prepare(std::slice::from_mut(&mut self.stepper));
+        self.stepper.tangent(0)
+    }
 }
 
 impl Model for Cell<'_> {
     fn equivalent(&mut self, dt_s: f64, current_a: f64, temperature_c: f64) -> Equivalent {
-        self.stepper.aim(dt_s, current_a, temperature_c);
         widened(
             #[inline(always)]
-            || Stepper::prepare(std::slice::from_mut(&mut self.stepper)),
-        );
-        self.stepper.tangent(0)
+            || self.prepare(dt_s, current_a, temperature_c),
+        )
     }
 
     fn step(&mut self, dt_s: f64, current_a: f64, temperature_c: f64) -> f64 {
@@ -108,8 +113,13 @@ impl Model for Cell<'_> {
                 self.stepper.pack();
             }
         }
-        self.equivalent(dt_s, current_a, temperature_c);
-        self.stepper.commit(current_a)
+        widened(
+            #[inline(always)]
+            || {
+                self.prepare(dt_s, current_a, temperature_c);
+                self.stepper.commit(current_a)
+            },
+        )
     }
 
     fn soc(&self) -> f64 {

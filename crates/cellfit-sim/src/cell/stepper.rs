@@ -144,7 +144,8 @@ impl<T: Number> Stepper<'_, T> {
             it.trial.mean_ocv_v = it.mean_ocv.read(&it.trial.at).value;
         }
         for Self { modes, lookup, trial, .. } in all.iter_mut().filter(|it| it.modes.count() > 0) {
-            let offset = modes.sum(&lookup.modes, trial.dt_s, trial.at.current_a);
+            modes.set_step(&lookup.modes, trial.dt_s);
+            let offset = modes.sum(trial.at.current_a);
             trial.at.soc = trial.at.soc + offset.value;
             trial.surface_soc_per_a = trial.surface_soc_per_a + offset.slope;
         }
@@ -152,9 +153,10 @@ impl<T: Number> Stepper<'_, T> {
             it.circuit.read(&it.lookup.circuit, &it.trial.at);
         }
         for it in all {
+            it.circuit.set_step(&it.lookup.circuit, it.trial.dt_s);
             it.read_source();
-            let Self { circuit, lookup, trial, .. } = it;
-            let overvoltage = circuit.sum(&lookup.circuit, trial.dt_s, trial.at.current_a);
+            let Self { circuit, trial, .. } = it;
+            let overvoltage = circuit.sum(trial.at.current_a);
             trial.voltage_v = trial.voltage_v + overvoltage.value;
             trial.slope_ohm = trial.slope_ohm + overvoltage.slope;
         }

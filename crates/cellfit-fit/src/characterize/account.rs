@@ -21,10 +21,8 @@ impl Account {
         let curvature = Curvature::of(&misfit, x);
         let complexity = curvature.as_ref().map_or(f64::NAN, Curvature::complexity);
         let errors_v = misfit.errors_v(x).concat();
-        let episodes = misfit.episodes.iter().zip(misfit.noise);
-        let rows =
-            episodes.flat_map(|(episode, noise)| episode.rows.iter().map(move |row| (row, noise)));
-        let residuals = rows
+        let residuals = misfit
+            .rows()
             .zip(&errors_v)
             .map(|((row, noise), &error_v)| {
                 (2.0 * noise.loss(row, error_v).0).sqrt().copysign(error_v)
@@ -42,9 +40,7 @@ impl Account {
     ) -> Option<(Evidence, f64)> {
         let evidence = self.curvature.as_ref()?.against(&removal(feature, fitted, fitter)?)?;
         // The scatter is the distance between two predictions, in units of the expected errors.
-        let rows = fitter.design.data.episodes.iter().zip(&fitted.noise);
-        let rows =
-            rows.flat_map(|(episode, noise)| episode.rows.iter().map(move |row| (row, noise)));
+        let rows = fitter.misfit(&fitted.model, &fitted.noise).rows();
         let precision: f64 = rows.map(|(row, noise)| row.weight / noise.of(row).powi(2)).sum();
         Some((evidence, evidence.scatter / precision.sqrt()))
     }
@@ -92,8 +88,7 @@ fn removal(feature: Feature, fitted: &Fitted, fitter: &Fitter) -> Option<Vec<(us
         Feature::CoreHeating => shrunk(&model.core),
         Feature::Hysteresis => shrunk(&model.hysteresis),
         Feature::TimeConstants | Feature::RecordCapacity => {
-            let others: Vec<_> = model.features.iter().copied().filter(|&f| f != feature).collect();
-            let simpler = fitter.design.model(&others).prior;
+            let simpler = fitter.design.model(&fitted.features_but(feature)).prior;
             Some(model.prior.beyond(&simpler).map(|k| (k, model.prior.typical[k] - x[k])).collect())
         }
         // A usable capacity moves the knee of whole records, so that a fit without it may find a

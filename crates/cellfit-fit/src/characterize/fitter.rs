@@ -28,6 +28,12 @@ pub(super) struct Fitted {
     pub noise: Vec<Noise>,
 }
 
+impl Fitted {
+    pub fn features_but(&self, feature: Feature) -> Vec<Feature> {
+        self.model.features.iter().copied().filter(|&other| other != feature).collect()
+    }
+}
+
 pub(super) struct Fitter<'a> {
     pub design: &'a Design<'a>,
     pub progress: &'a Progress,
@@ -65,9 +71,7 @@ impl<'a> Fitter<'a> {
     /// Fits without a feature, starting from a fit with it, for as long as it may still catch up.
     pub fn without(&self, feature: Feature, from: &Fitted) -> Result<Fitted, Error> {
         self.progress.stage(&format!("Testing {}", feature.name()), 2 * TRIAL_ROUNDS);
-        let others: Vec<_> =
-            from.model.features.iter().copied().filter(|&f| f != feature).collect();
-        let (model, start) = self.changed(&others, from);
+        let (model, start) = self.changed(&from.features_but(feature), from);
         let mut trial = self.solve(model, &start, from.noise.clone(), &self.options(2))?;
         for _ in 1..TRIAL_ROUNDS {
             if trial.solution.stop != Stop::IterationLimit {

@@ -62,7 +62,13 @@ struct Share {
     walls: Vec<Constraint>,
 }
 
-impl Misfit<'_> {
+impl<'a> Misfit<'a> {
+    /// Every episode's rows, each with the error to expect.
+    pub fn rows(self) -> impl Iterator<Item = (&'a Row, &'a Noise)> {
+        let episodes = self.episodes.iter().zip(self.noise);
+        episodes.flat_map(|(episode, noise)| episode.rows.iter().map(move |row| (row, noise)))
+    }
+
     fn episode(&self, index: usize, x: &[f64], derivatives: bool) -> Share {
         let mut replay = Replay::new(self.model, &self.model.initial[index], x, derivatives);
         let (noise, mut cost) = (self.noise[index], 0.0);

@@ -4,7 +4,7 @@
 use cellfit_sim::equations::{self, decay, relax};
 
 use super::decimate::Row;
-use super::field::{Point, Value};
+use super::field::{Field, Point, Value};
 use super::model::{Effect, Initial, Mode, Model, SPHERE};
 use super::sensitivity::Sensitivities;
 
@@ -30,6 +30,10 @@ pub(super) struct Replay<'a> {
     x: &'a [f64],
     initial_soc: f64,
     capacity_ah: f64,
+    /// The values that are the same on every row; 1 where the model lacks them.
+    hysteresis_rate: f64,
+    core_k_per_w: f64,
+    core_tau_s: f64,
     modes: [f64; SPHERE.len()],
     branches_v: Vec<f64>,
     core_k: f64,
@@ -51,7 +55,11 @@ impl<'a> Replay<'a> {
         if let Some(slopes) = &mut slopes {
             slopes.add(HYSTERESIS, 1.0, &initial.hysteresis, &Point::default());
         }
+        let fixed = |field: Option<&Field>| field.map_or(1.0, |field| field.scalar(x).exp());
         Self {
+            hysteresis_rate: fixed(model.hysteresis.as_ref().map(|effect| &effect.pace)),
+            core_k_per_w: fixed(model.core.as_ref().map(|effect| &effect.size)),
+            core_tau_s: fixed(model.core.as_ref().map(|effect| &effect.pace)),
             model,
             initial,
             x,
@@ -146,12 +154,13 @@ impl<'a> Replay<'a> {
         let mut slope = ocv.plus(drop_v, series);
         let (mut magnitude_v, mut hysteresis_v) = (0.0, 0.0);
         if let Some(effect) = &model.hysteresis {
-            let (size, rate) = (effect.size.at(x, point), effect.pace.at(x, point).value.exp());
+            let (size, rate) = (effect.size.at(x, point), self.hysteresis_rate);
             let moved = equations::soc_change(row.dt_s, row.current_a, self.capacity_ah);
-            self.hysteresis = equations::hysteresis(self.hysteresis, moved, rate);
-            if let Some(slopes) = &mut self.slopes {
+            let left = decay(rate * moved.abs(), 1.0);
+            self.hysteresis = relax(self.hysteresis, moved.signum(), left);
+            if let Some(slopes) = self.slopes.as_mut().filter(|_| moved != 0.0) {
                 let by_rate = (moved.signum() - self.hysteresis) * rate * moved.abs();
-                slopes.combine(HYSTERESIS, decay(rate * moved.abs(), 1.0), []);
+                slopes.combine(HYSTERESIS, left, []);
                 slopes.add(HYSTERESIS, by_rate, &effect.pace, point);
                 slopes.add(HYSTERESIS, -by_rate, &self.initial.capacity, point);
             }
@@ -210,9 +219,9 @@ impl<'a> Replay<'a> {
     /// Warms the core for the next row.
     #[inline(always)]
     fn step_core(&mut self, effect: &Effect, row: &Row, mean: &Point, voltage_v: f64) {
-        let [k_per_w, tau_s] =
-            [&effect.size, &effect.pace].map(|field| field.at(self.x, mean).value.exp());
-        let ocv = self.model.ocv_at(self.x, mean);
+        let (k_per_w, tau_s) = (self.core_k_per_w, self.core_tau_s);
+        let ocv =
+            if row.current_a == 0.0 { Value::default() } else { self.model.ocv_at(self.x, mean) };
         let target_k = k_per_w * equations::core_heat_w(row.current_a, voltage_v, ocv.value);
         let left = decay(row.dt_s, tau_s);
         if let Some(slopes) = &mut self.slopes {

@@ -108,11 +108,15 @@ impl Sensitivities {
     }
 
     /// d`target` += `factor`·d`field`, for the field's own parameters.
-    #[inline(never)]
+    #[inline(always)]
     pub fn add(&mut self, target: usize, factor: f64, field: &Field, point: &Point) {
-        if factor.abs() < 1e-8 {
-            return;
+        if factor.abs() >= 1e-8 {
+            self.add_shares(target, factor, field, point);
         }
+    }
+
+    #[inline(never)]
+    fn add_shares(&mut self, target: usize, factor: f64, field: &Field, point: &Point) {
         field.shares(
             point,
             #[inline(always)]

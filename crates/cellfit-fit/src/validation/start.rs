@@ -104,11 +104,14 @@ impl Start {
             None if opening.soc(VOLTAGE_DOUBT_V) - opening.soc(-VOLTAGE_DOUBT_V) > SOC_DOUBT => {
                 (possible(opening.soc(0.0)), SocSource::FlatRestVoltage)
             }
-            None => match (opening.soc(0.0), possible(opening.soc(0.0))) {
-                // A cell that gives far more than its voltage promised had not come to rest.
-                (shown, needed) if needed > shown + SOC_DOUBT => (needed, SocSource::ChargeMoved),
-                (shown, _) => (shown, SocSource::RestVoltage),
-            },
+            None => {
+                let shown = opening.soc(0.0);
+                match possible(shown) {
+                    // A cell that gives far more than its voltage promised had not come to rest.
+                    needed if needed > shown + SOC_DOUBT => (needed, SocSource::ChargeMoved),
+                    _ => (shown, SocSource::RestVoltage),
+                }
+            }
         };
         let between = soc.filter(|&soc| !loaded && hysteresis_at_end(soc).is_none());
         let state = || {

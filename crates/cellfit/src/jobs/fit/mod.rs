@@ -96,8 +96,11 @@ pub fn fit(manifest: &Manifest, progress: &Progress) -> Result<FitResult> {
         ensure_wanted(progress)?;
         let mut fit = fitted.with_context(|| format!("cannot fit {}", manifest.source))?;
         fit.warnings.splice(0..0, warnings.iter().cloned());
-        fit.thermal = thermal::add(&mut fit, &campaign, loaded.thermal)?;
-        fit.tables.provenance = Some(provenance::of(manifest)?);
+        let (thermal, provenance) = rayon::join(
+            || thermal::add(&mut fit, &campaign, loaded.thermal),
+            || provenance::of(manifest),
+        );
+        (fit.thermal, fit.tables.provenance) = (thermal?, Some(provenance?));
         let records = exports::fitted_rows(&fit);
         let (plain, validations) = rayon::join(
             || cellfit_export::plain_tables(&fit.tables, &records),

@@ -180,8 +180,7 @@ impl PulseRecord {
                 let (soc, state) = (Some(stretch.initial_soc), stretch.initial_hysteresis);
                 let start =
                     Start::find_with(tables, &self.series, row, temperature_c[row], soc, state);
-                let state = start.initial_hysteresis.unwrap_or(0.0);
-                (cell, dt_s) = (Cell::new(tables, start.initial_soc).with_hysteresis(state), 0.0);
+                (cell, dt_s) = (start.cell(tables), 0.0);
             }
             self.model_v.push(cell.step(dt_s, current_a[row], temperature_c[row]));
             soc.push(cell.soc());

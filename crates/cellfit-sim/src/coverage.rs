@@ -9,6 +9,8 @@ use crate::cell::OperatingPoint;
 const LOADED_C_RATE: f64 = 0.1;
 /// A smaller share of unmeasured rows is not worth a warning.
 const NOTABLE_SHARE: f64 = 0.02;
+/// A row counts as the last that was checked within these distances; the current's is a share.
+const NEAR: OperatingPoint = OperatingPoint { soc: 0.002, temperature_c: 0.3, current_a: 0.03 };
 
 /// The least and the greatest of some values.
 #[derive(Debug, Clone, Copy)]
@@ -60,6 +62,9 @@ pub(crate) struct Coverage<'a> {
     tables: &'a Tables,
     /// The distinct masks of measured nodes.
     masks: Vec<(&'a Table, Probe)>,
+    /// Where they were last read, and whether that place was unmeasured.
+    checked: Option<OperatingPoint>,
+    filled_in: bool,
     loaded: Span,
     unmeasured: Span,
 }
@@ -72,7 +77,14 @@ impl<'a> Coverage<'a> {
                 masks.push((mask, Probe::new(0.0, 0.0, 0.0)));
             }
         }
-        Self { tables, masks, loaded: Span::EMPTY, unmeasured: Span::EMPTY }
+        Self {
+            tables,
+            masks,
+            checked: None,
+            filled_in: false,
+            loaded: Span::EMPTY,
+            unmeasured: Span::EMPTY,
+        }
     }
 
     /// Counts a row. It is unmeasured if, for some resistance, no node around it was measured.
@@ -83,11 +95,19 @@ impl<'a> Coverage<'a> {
         }
         let point = OperatingPoint { soc: soc.clamp(0.0, 1.0), temperature_c, current_a };
         self.loaded.add(point);
-        let filled_in = self.masks.iter_mut().any(|(mask, probe)| {
-            probe.move_to(soc, temperature_c, current_a);
-            mask.read(probe) <= 0.0
-        });
-        if filled_in {
+        let near = |at: OperatingPoint| {
+            (at.soc - point.soc).abs() < NEAR.soc
+                && (at.temperature_c - temperature_c).abs() < NEAR.temperature_c
+                && (at.current_a - current_a).abs() < NEAR.current_a * current_a.abs()
+        };
+        if !self.checked.is_some_and(near) {
+            self.checked = Some(point);
+            self.filled_in = self.masks.iter_mut().any(|(mask, probe)| {
+                probe.move_to(soc, temperature_c, current_a);
+                mask.read(probe) <= 0.0
+            });
+        }
+        if self.filled_in {
             self.unmeasured.add(point);
         }
     }

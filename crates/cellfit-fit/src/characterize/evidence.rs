@@ -61,10 +61,8 @@ impl Curvature {
     pub fn against(&self, changes: &[(usize, f64)]) -> Option<Evidence> {
         let [before, after] = [&self.of_prior, &self.of_cost].map(|whole| {
             let mut whitened = DMatrix::zeros(whole.size(), changes.len());
-            for (column, &(k, _)) in whitened.as_mut_slice().chunks_mut(whole.size()).zip(changes) {
-                column[k] = 1.0;
-                whole.whiten(column);
-            }
+            changes.iter().enumerate().for_each(|(column, &(k, _))| whitened[(k, column)] = 1.0);
+            whole.whiten_columns(&mut whitened);
             let covariance = Cholesky::new(whitened.tr_mul(&whitened))?;
             let mut distance: Vec<f64> = changes.iter().map(|&(_, change)| change).collect();
             covariance.whiten(&mut distance);

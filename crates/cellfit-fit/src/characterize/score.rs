@@ -1,6 +1,6 @@
 //! Runs the finished tables over each episode, as a validation would: what is scored is what is shipped.
 
-use cellfit_sim::{Cell, Model as _};
+use cellfit_sim::Model as _;
 use cellfit_tables::Tables;
 
 use super::episode::{Anchor, Episode, Prepared};
@@ -33,8 +33,7 @@ pub(super) fn score(
     };
     let start =
         Start::find_with(tables, series, first, temperature.at(first), given, episode.hysteresis);
-    let mut cell = Cell::new(tables, start.initial_soc)
-        .with_hysteresis(start.initial_hysteresis.unwrap_or(0.0));
+    let mut cell = start.cell(tables);
     let mut fitted = episode.rows.iter().peekable();
     let (mut samples, mut all, mut own) = (Vec::new(), Squares::default(), Squares::default());
     for row in episode.logged.clone() {

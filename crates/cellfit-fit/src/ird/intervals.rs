@@ -51,7 +51,7 @@ impl Uncertainty {
         }
         let scatter = Cholesky::new(ridged(noise.covariance(&points, &weighted)))?;
         let mut root = weighted * jacobian.transpose();
-        root.as_mut_slice().chunks_mut(unknowns).for_each(|column| scatter.whiten(column));
+        scatter.whiten_columns(&mut root);
         let prior = &results * prior(found, conductance_s)? * results.transpose();
         let precision = Cholesky::new(ridged(root.tr_mul(&root) + prior))?;
         let freedom = (points.len() - unknowns) as f64;
@@ -131,7 +131,7 @@ fn prior(Found { search, .. }: &Found<'_>, conductance_s: &[f64]) -> Option<DMat
         _ => f64::from(j == i) - f64::from(j + 1 == i),
     });
     let factor = Cholesky::new(covariance)?;
-    root.as_mut_slice().chunks_mut(count).for_each(|column| factor.whiten(column));
+    factor.whiten_columns(&mut root);
     let mut whole = with_others(&root.tr_mul(&root), search.bounds.len());
     for (k, [low, high]) in search.bounds.iter().enumerate() {
         whole[(count + k, count + k)] =

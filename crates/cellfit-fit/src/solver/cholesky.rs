@@ -2,6 +2,7 @@
 
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::{factor, inverse};
+use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
 use faer::{MatMut, MatRef, Par};
 use nalgebra::DMatrix;
 
@@ -12,7 +13,7 @@ pub struct Cholesky {
 
 /// A dot product summed in lanes, so that it is vectorised.
 #[inline(always)]
-fn dot(a: &[f64], b: &[f64]) -> f64 {
+pub(super) fn dot(a: &[f64], b: &[f64]) -> f64 {
     let ((a_lanes, a_rest), (b_lanes, b_rest)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
     let mut sums = [0.0; 8];
     for (a, b) in a_lanes.iter().zip(b_lanes) {
@@ -75,6 +76,16 @@ impl Cholesky {
             let known = b[j];
             b[j + 1..].iter_mut().zip(&column[1..]).for_each(|(b, l)| *b -= l * known);
         }
+    }
+
+    /// As [`whiten`](Self::whiten) for each column, and much faster for many.
+    pub(crate) fn whiten_columns(&self, columns: &mut DMatrix<f64>) {
+        let (size, count) = columns.shape();
+        solve_lower_triangular_in_place(
+            MatRef::from_column_major_slice(self.lower.as_slice(), size, size),
+            MatMut::from_column_major_slice_mut(columns.as_mut_slice(), size, count),
+            Par::Seq,
+        );
     }
 
     /// Replaces b by the solution of A·x = b.

@@ -88,13 +88,15 @@ pub(super) fn constrained_step(
             let kept = |c: &&Constraint| c.margin(|k| x[k] + step[k]) >= -100.0 * SLACK;
             return constraints.iter().all(kept).then_some(step);
         }
-        for constraint in broken {
-            let mut direction = DVector::zeros(size);
+        let mut directions = DMatrix::zeros(size, broken.len());
+        for (constraint, mut direction) in broken.iter().zip(directions.column_iter_mut()) {
             let free = constraint.terms.iter().filter(|(k, _)| is_free(*k));
             free.for_each(|&(k, factor)| direction[k] += factor);
-            factor.whiten(direction.as_mut_slice());
+        }
+        factor.whiten_columns(&mut directions);
+        for (constraint, direction) in broken.iter().zip(directions.column_iter()) {
             let margin = constraint.margin(|k| x[k]) + direction.dot(&unconstrained);
-            dual.add(direction, margin);
+            dual.add(direction.into(), margin);
         }
         step = &unconstrained + dual.push(size)?;
     }

@@ -1,7 +1,9 @@
 //! Problems small enough to hold their whole Jacobian.
 
+use cellfit_sim::vector::widened;
 use nalgebra::{DMatrix, DVector};
 
+use super::cholesky::dot;
 use super::{Normal, Problem};
 
 /// Residuals with an analytic Jacobian.
@@ -23,16 +25,21 @@ impl<R: Residuals> Problem for Dense<'_, R> {
 
     fn linearize(&self, x: &[f64]) -> Normal {
         let (residuals, jacobian) = self.0.jacobian(x);
-        let mut hessian = DMatrix::zeros(x.len(), x.len());
-        for j in 0..x.len() {
-            (0..=j).for_each(|i| hessian[(i, j)] = jacobian.column(i).dot(&jacobian.column(j)));
-        }
-        hessian.fill_lower_triangle_with_upper_triangle();
-        Normal {
-            cost: 0.5 * residuals.norm_squared(),
-            gradient: jacobian.tr_mul(&residuals),
-            hessian,
-        }
+        let mut normal = Normal { cost: 0.5 * residuals.norm_squared(), ..Normal::zeros(x.len()) };
+        let columns = || jacobian.as_slice().chunks_exact(residuals.len().max(1)).enumerate();
+        widened(
+            #[inline(always)]
+            || {
+                for (j, column) in columns() {
+                    normal.gradient[j] = dot(column, residuals.as_slice());
+                    for (i, other) in columns().take(j + 1) {
+                        let product = dot(other, column);
+                        (normal.hessian[(i, j)], normal.hessian[(j, i)]) = (product, product);
+                    }
+                }
+            },
+        );
+        normal
     }
 }
 

@@ -1,7 +1,7 @@
 //! A record as heat and temperature, in steps short against any cell's thermal time constant.
 
 use cellfit_lab::bridge_gaps;
-use cellfit_sim::{Cell, Model};
+use cellfit_sim::Model;
 use cellfit_tables::Tables;
 
 use super::{Error, LEAST_RISE_K, Test, rise_k};
@@ -59,10 +59,7 @@ impl Heated {
         let start = Start::find(tables, series, unloaded, measured_c[unloaded], test.initial_soc);
         let mut tables = tables.clone();
         tables.cell.capacity_ah = test.capacity_ah.unwrap_or(tables.cell.capacity_ah);
-        let mut cell = Cell::new(&tables, start.initial_soc);
-        if let Some(state) = start.initial_hysteresis {
-            cell = cell.with_hysteresis(state);
-        }
+        let mut cell = start.cell(&tables);
         let air_c = series.air_c();
         let ambient_c =
             |row: usize| air_c.map_or(test.ambient_c.unwrap_or(measured_c[first]), |air| air[row]);

@@ -125,6 +125,11 @@ impl Start {
         }
     }
 
+    /// A cell at rest in this state.
+    pub(crate) fn cell<'a>(&self, tables: &'a Tables) -> Cell<'a> {
+        Cell::new(tables, self.initial_soc).with_hysteresis(self.initial_hysteresis.unwrap_or(0.0))
+    }
+
     /// Why the SOC may be wrong.
     pub fn doubt(&self) -> Option<String> {
         let cause = match self.initial_soc_from {

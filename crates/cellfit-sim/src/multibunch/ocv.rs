@@ -70,7 +70,8 @@ impl Ocv {
     /// The segment that holds `soc`, searched from `near`.
     #[inline(always)]
     pub(super) fn locate(&self, soc: f64, near: usize) -> usize {
-        let mut segment = near;
+        // The usual move, one segment down or none, is too irregular for a branch.
+        let mut segment = near - usize::from(soc < self.edges[near]);
         while soc < self.edges[segment] {
             segment -= 1;
         }

@@ -10,8 +10,6 @@ pub type Fingerprint = [u8; 32];
 
 /// Two records are one test where this share of their simultaneous rows under load agree.
 const AGREEMENT: f64 = 0.9;
-/// They are two tests if none agrees among so many rows under load in their common time.
-const PATIENCE: usize = 5000;
 
 pub trait Content {
     /// Equal for copies.
@@ -90,16 +88,11 @@ pub fn rank<T: Content>(measured: &Measured<T>) -> Rank {
 /// The number of rows under load that two windows of one test have in common, and zero for two
 /// tests.
 pub fn shared_rows(a: &Series, b: &Series) -> usize {
-    let begun =
-        |of: &Series, other: &Series| of.time_s().partition_point(|&t| t < other.time_s()[0]);
-    let (mut in_a, mut in_b) = (begun(a, b), begun(b, a));
-    let (mut loaded, mut simultaneous, mut equal) = (0, 0, 0);
+    let (mut in_a, mut in_b, mut simultaneous, mut equal) = (0, 0, 0, 0);
     let row = |of: &Series, k: usize| (of.current_a()[k].abs() as f32, of.voltage_v()[k] as f32);
-    while in_a < a.rows() && in_b < b.rows() && (equal > 0 || loaded < PATIENCE) {
+    while in_a < a.rows() && in_b < b.rows() {
         let (a_s, b_s) = (a.time_s()[in_a], b.time_s()[in_b]);
-        let is_loaded = a.current_a()[in_a] != 0.0 || b.current_a()[in_b] != 0.0;
-        loaded += usize::from(is_loaded);
-        if a_s == b_s && is_loaded {
+        if a_s == b_s && (a.current_a()[in_a] != 0.0 || b.current_a()[in_b] != 0.0) {
             simultaneous += 1;
             equal += usize::from(row(a, in_a) == row(b, in_b));
         }
@@ -125,6 +118,16 @@ mod tests {
         let own = discharge(0.0, -1.0, 0.01).fingerprint();
         assert_eq!(own, discharge(1e6, 1.0 + 1e-15, 0.01).fingerprint());
         assert_ne!(own, discharge(0.0, -1.0, 0.0101).fingerprint());
+    }
+
+    #[test]
+    fn shared_rows_are_found_after_a_long_hole_in_one_record() {
+        let of = |time_s: Vec<f64>| {
+            let (current_a, voltage_v) = (vec![-1.0; time_s.len()], vec![3.7; time_s.len()]);
+            Series::new(time_s, current_a, voltage_v).unwrap()
+        };
+        let joined = of((0..100).chain(20_000..20_100).map(f64::from).collect());
+        assert_eq!(shared_rows(&joined, &of((100..20_100).map(f64::from).collect())), 100);
     }
 
     #[test]

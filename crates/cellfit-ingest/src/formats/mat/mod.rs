@@ -57,7 +57,8 @@ fn unpack(packed: &[u8], big_endian: bool, limit: Limit) -> std::io::Result<Vec<
     if let Some(&length) = bytes.last_chunk() {
         let length =
             if big_endian { u32::from_be_bytes(length) } else { u32::from_le_bytes(length) };
-        bytes.reserve_exact((length as usize).min(LIKELY_PACKING.saturating_mul(packed.len())));
+        let likely = (length as usize).min(LIKELY_PACKING.saturating_mul(packed.len()));
+        bytes.reserve_exact(limit.allowed(likely));
     }
     source.read_to_end(&mut bytes)?;
     Ok(bytes)

@@ -4,6 +4,8 @@ use std::ops::{Index, IndexMut};
 
 use cellfit_tables::{Axes, Table};
 
+use crate::grid::ROOM_C;
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Axis {
     Soc,
@@ -42,6 +44,16 @@ pub(crate) struct PerAxis<T> {
 pub(crate) type Point = PerAxis<f64>;
 
 impl Point {
+    /// One of [`Axes::nodes`]. An absent axis reads half charge, a room's temperature or `usual_a`.
+    pub(crate) fn of_node([soc, temperature_c, current_a]: [f64; 3], usual_a: f64) -> Self {
+        let or = |value: f64, usual: f64| if value.is_nan() { usual } else { value };
+        Self {
+            soc: or(soc, 0.5),
+            temperature_c: or(temperature_c, ROOM_C),
+            current_a: or(current_a, usual_a),
+        }
+    }
+
     pub(crate) fn read(self, table: &Table) -> f64 {
         table.at(self.soc, self.temperature_c, self.current_a)
     }

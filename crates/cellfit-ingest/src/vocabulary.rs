@@ -3,7 +3,7 @@
 //! A heading is a stem and perhaps a unit: `Test_Time(s)`, `Ewe/V`, `current_ampere`, `ImA`. Stems
 //! are compared as lower-case letters and digits, with `'` as `p`.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, HashMap};
 use std::sync::LazyLock;
 
 use crate::options::Content;
@@ -161,8 +161,9 @@ pub(crate) fn squash(text: &str) -> String {
 
 /// The meanings of a stem, each with the unit that the stem implies.
 fn lookup(stem: &str) -> Vec<Meaning> {
-    static INDEX: LazyLock<Vec<(&str, Meaning)>> = LazyLock::new(|| {
-        let mut index = Vec::new();
+    /// Each stem's meanings, with their places in [`STEMS`].
+    static INDEX: LazyLock<HashMap<&str, Vec<(usize, Meaning)>>> = LazyLock::new(|| {
+        let (mut index, mut place) = (HashMap::<_, Vec<_>>::new(), 0);
         for &(quantity, ranks) in STEMS {
             for (rank, entries) in ranks.split('|').enumerate() {
                 for entry in entries.split_whitespace() {
@@ -172,24 +173,20 @@ fn lookup(stem: &str) -> Vec<Meaning> {
                         "?" => Stated::Unknown(String::new()),
                         _ => units::parse(quantity, implied).map_or(Stated::Nothing, Stated::Unit),
                     };
-                    index.push((stem, Meaning { quantity, rank, unit, negated: false }));
+                    let meaning = Meaning { quantity, rank, unit, negated: false };
+                    index.entry(stem).or_default().push((place, meaning));
+                    place += 1;
                 }
             }
         }
         index
     });
-    static PLACES: LazyLock<HashMap<&str, Vec<usize>>> = LazyLock::new(|| {
-        let mut places = HashMap::<_, Vec<_>>::new();
-        (0..INDEX.len()).for_each(|k| places.entry(INDEX[k].0).or_default().push(k));
-        places
-    });
     let mut numbered = stem.replace(|c: char| c.is_ascii_digit(), "#");
     while numbered.contains("##") {
         numbered = numbered.replace("##", "#");
     }
-    let places = [stem, &numbered].into_iter().filter_map(|stem| PLACES.get(stem));
-    let found: BTreeSet<usize> = places.flatten().copied().collect();
-    found.into_iter().map(|k| INDEX[k].1.clone()).collect()
+    let found = [stem, &numbered].into_iter().filter_map(|stem| INDEX.get(stem));
+    found.flatten().cloned().collect::<BTreeMap<_, _>>().into_values().collect()
 }
 
 /// The meaning of a stem in a unit that suits it.

@@ -5,7 +5,7 @@ use cellfit_tables::{Table, Tables};
 
 use crate::Error;
 use crate::axis::Point;
-use crate::grid::{self, ROOM_C};
+use crate::grid;
 use crate::quantity::{self, Quantity};
 
 const LENGTHS_S: [f64; 5] = [0.0, 1.0, 10.0, 100.0, 1000.0];
@@ -36,14 +36,12 @@ pub(super) fn all(tables: &Tables) -> Result<Vec<Pulse>, Error> {
     grid::check_size(&axes)?;
 
     let mut pulses = Vec::new();
-    let or = |node: f64, absent| if node.is_nan() { absent } else { node };
-    for [soc, temperature_c, current_a] in axes.nodes() {
-        let end = Point { soc: or(soc, 0.5), temperature_c: or(temperature_c, ROOM_C), current_a };
+    for end in axes.nodes().map(|node| Point::of_node(node, 0.0)) {
         for length_s in LENGTHS_S {
             let mut pulse = Pulse { end, length_s, voltage_v: 0.0 };
             pulse.voltage_v = pulse.simulate(tables);
             let within = (cell.voltage_min_v..=cell.voltage_max_v).contains(&pulse.voltage_v);
-            if current_a == 0.0 || (within && (0.0..=1.0).contains(&pulse.start_soc(tables))) {
+            if end.current_a == 0.0 || (within && (0.0..=1.0).contains(&pulse.start_soc(tables))) {
                 pulses.push(pulse);
             }
         }

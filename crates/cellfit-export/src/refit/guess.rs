@@ -17,6 +17,7 @@ use rayon::prelude::*;
 
 use super::candidates::Candidates;
 use crate::Error;
+use crate::axis::Point;
 use crate::grid::{self, ROOM_C};
 use crate::quantity::{self, Quantity, live, set_branches};
 use crate::sections::Extension;
@@ -100,9 +101,8 @@ impl<'a> Guide<'a> {
 
     /// The guess for `quantity`, whose table in the full model is `own` if it is an extension's.
     fn value(&self, quantity: Quantity, own: &Table, z: f64, t: f64, i: f64) -> f64 {
-        let or = |value: f64, otherwise: f64| if value.is_nan() { otherwise } else { value };
         let typical_a = TYPICAL_RATE * self.full.cell.capacity_ah;
-        let (z, t, i) = (or(z, 0.5), or(t, ROOM_C), or(i, typical_a));
+        let Point { soc: z, temperature_c: t, current_a: i } = Point::of_node([z, t, i], typical_a);
         match quantity {
             Quantity::Ocv => own.at(self.full_soc(z, t), t, 0.0),
             Quantity::Series => self.circuit(z, t, i)[0].r_ohm,

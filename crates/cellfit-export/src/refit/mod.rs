@@ -20,7 +20,6 @@ use cellfit_tables::{Table, Tables};
 
 pub use loads::MeasuredRow;
 
-use crate::grid::ROOM_C;
 use crate::quantity::{self, Quantity};
 use crate::structure::Structure;
 use crate::tested::{Span, Tested};
@@ -122,13 +121,6 @@ fn load_range(full: &Tables, options: &Options) -> Tested {
         tested.charge_a = tested.charge_a.min(least_a.max(span.high));
     }
     tested
-}
-
-/// A guessed table at a node of which some coordinates may be absent.
-fn guessed(guess: &Table, tables: &Tables, soc: f64, temperature_c: f64, current_a: f64) -> f64 {
-    let or = |value: f64, otherwise: f64| if value.is_nan() { otherwise } else { value };
-    let typical_a = guess::TYPICAL_RATE * tables.cell.capacity_ah;
-    guess.at(or(soc, 0.5), or(temperature_c, ROOM_C), or(current_a, typical_a))
 }
 
 /// Rounds the values, and drops the flags and intervals that no longer describe them.

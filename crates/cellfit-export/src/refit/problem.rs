@@ -14,10 +14,11 @@ use cellfit_tables::{Axes, Tables};
 use nalgebra::DVector;
 use rayon::prelude::*;
 
+use super::guess::TYPICAL_RATE;
 use super::loads::{self, Load};
 use super::parameters::Parameters;
 use super::sensitivity::{Derivatives, Sensitivity};
-use crate::axis::Axis;
+use crate::axis::{Axis, Point};
 use crate::quantity::{self, Quantity};
 
 const ROUGHNESS: f64 = 0.0008;
@@ -58,6 +59,7 @@ impl<'a> Refit<'a> {
     pub(super) fn new(tables: &'a Tables, guess: &Tables, loads: &'a [Load]) -> Self {
         let parameters = Parameters::of(tables);
         let error = mean_square(tables, loads).max(LEAST_ERROR);
+        let typical_a = TYPICAL_RATE * tables.cell.capacity_ah;
         let (mut start, mut departure, mut neighbours, mut rising) =
             (vec![], vec![], vec![], vec![]);
         for ((quantity, table), (_, guess)) in
@@ -67,9 +69,8 @@ impl<'a> Refit<'a> {
             let timing =
                 matches!(quantity, Quantity::TimeConstant(_) | Quantity::ModeTimeConstant(_));
             let stiffness = if timing { TIMING * error } else { error };
-            let guessed = |[z, t, i]: [f64; 3]| {
-                Parameters::encode(quantity, super::guessed(guess, tables, z, t, i))
-            };
+            let guessed =
+                |node| Parameters::encode(quantity, Point::of_node(node, typical_a).read(guess));
             start.extend(table.axes().nodes().map(guessed));
             departure.resize(start.len(), DEPARTURE * stiffness);
             for axis in Axis::ALL {

@@ -1,7 +1,7 @@
 //! How the voltage under a load follows each value of the tables.
 //!
-//! The steps are those of [`State::step`](equations::State::step). A lag x′ = a·x + (1 − a)·g·I with a = exp(−Δt/τ) carries
-//! its derivatives along:
+//! The steps are those of [`State::step`](equations::State::step). A lag x′ = a·x + (1 − a)·g·I
+//! with a = exp(−Δt/τ) carries its derivatives along:
 //!
 //! ```text
 //! dx′ = a·dx + (1 − a)·I·dg + (x − g·I)·a·(Δt/τ²)·dτ

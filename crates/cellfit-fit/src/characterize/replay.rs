@@ -156,11 +156,10 @@ impl<'a> Replay<'a> {
         if let Some(effect) = &model.hysteresis {
             let (size, rate) = (effect.size.at(x, point), self.hysteresis_rate);
             let moved = equations::soc_change(row.dt_s, row.current_a, self.capacity_ah);
-            let left = decay(rate * moved.abs(), 1.0);
-            self.hysteresis = relax(self.hysteresis, moved.signum(), left);
+            self.hysteresis = equations::hysteresis(self.hysteresis, moved, rate);
             if let Some(slopes) = self.slopes.as_mut().filter(|_| moved != 0.0) {
                 let by_rate = (moved.signum() - self.hysteresis) * rate * moved.abs();
-                slopes.combine(HYSTERESIS, left, []);
+                slopes.combine(HYSTERESIS, decay(rate * moved.abs(), 1.0), []);
                 slopes.add(HYSTERESIS, by_rate, &effect.pace, point);
                 slopes.add(HYSTERESIS, -by_rate, &self.initial.capacity, point);
             }

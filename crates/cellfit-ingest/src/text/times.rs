@@ -15,7 +15,7 @@ const BASE_YEAR: i64 = 2000;
 /// A duration in seconds, or a packed date.
 pub(super) fn parse(cell: &[u8]) -> Option<(f64, Notation)> {
     let text = str::from_utf8(cell).ok().filter(|text| text.len() < 60)?;
-    match duration(text).or_else(|| (!text.contains(':')).then(|| with_unit(text))?) {
+    match duration(text).or_else(|| with_unit(text)) {
         Some(seconds) => Some((seconds, Notation::Duration)),
         None => Some((date(text)?, Notation::Date)),
     }
@@ -23,6 +23,10 @@ pub(super) fn parse(cell: &[u8]) -> Option<(f64, Notation)> {
 
 /// A number with its unit, as in `10.5 sec`.
 fn with_unit(text: &str) -> Option<f64> {
+    // A date would otherwise be tried in every way that a number can be typed, which is slow.
+    if text.contains(':') {
+        return None;
+    }
     let number = text.trim_end_matches(char::is_alphabetic);
     let value = parse_number(number.trim_end().as_bytes(), None)?;
     Some(crate::units::parse(Quantity::Time, &text[number.len()..])?.convert(value))

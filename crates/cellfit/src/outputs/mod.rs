@@ -60,13 +60,13 @@ impl Outputs {
 
     /// Stages a result's frames as CSV files, its summary and its report.
     pub fn write_folder(&mut self, folder: &Path, outcome: &dyn Outcome) -> Result<()> {
-        self.write_frames(folder, outcome)?;
+        self.write_frames(folder, &outcome.frames())?;
         self.write_summary_and_report(folder, outcome)
     }
 
-    pub fn write_frames(&mut self, folder: &Path, outcome: &dyn Outcome) -> Result<()> {
-        for frame in outcome.frames() {
-            self.write_frame(&folder.join(format!("{}.csv", frame.name())), &frame)?;
+    pub fn write_frames(&mut self, folder: &Path, frames: &[Frame]) -> Result<()> {
+        for frame in frames {
+            self.write_frame(&folder.join(format!("{}.csv", frame.name())), frame)?;
         }
         Ok(())
     }

@@ -54,8 +54,7 @@ impl FitResult {
             outputs.write(folder.join(PLAIN), plain.to_json()?)?;
         }
         sheets::write_csv(outputs, &folder.join(SHEETS), &self.tables)?;
-        outputs
-            .write_frame(&folder.join("pulses.csv"), &super::pulses::frame(&self.campaign, cuts))?;
+        outputs.write_frames(folder, &[super::pulses::frame(&self.campaign, cuts)])?;
         outputs.write_summary(folder, self)?;
         for done in &self.exports {
             exporting::stage(outputs, &folder.join(&done.folder), &done.export, done.target)?;

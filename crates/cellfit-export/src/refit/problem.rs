@@ -117,7 +117,7 @@ impl<'a> Refit<'a> {
         let size = self.parameters.len();
         let mut normal = Normal::zeros(size);
         let mut rows =
-            Rows { columns: Derivatives::new(size), entries: Vec::new(), residuals: Vec::new() };
+            Rows { touched: vec![false; size], entries: Vec::new(), residuals: Vec::new() };
         for load in self.loads.iter().skip(part).step_by(PARTS) {
             Sensitivity::new(tables, &self.parameters).replay(
                 load,
@@ -146,30 +146,31 @@ fn links(axes: &Axes, axis: Axis, first: usize, weight: f64) -> impl Iterator<It
 
 /// Some rows of the Jacobian, in the columns that they touch.
 struct Rows {
-    /// The parameter of each column.
-    columns: Derivatives,
-    /// The row, column and value of each derivative.
+    /// For each parameter, whether any row has a derivative by it.
+    touched: Vec<bool>,
+    /// The row, parameter and value of each derivative.
     entries: Vec<(usize, usize, f64)>,
     residuals: Vec<f64>,
 }
 
 impl Rows {
     fn add(&mut self, derivatives: &Derivatives, scale: f64, residual: f64) {
-        for &(parameter, derivative) in derivatives.entries() {
-            let column = self.columns.add(parameter, 0.0);
-            self.entries.push((self.residuals.len(), column, scale * derivative));
-        }
+        let row = self.residuals.len();
+        self.entries.extend(derivatives.entries().iter().map(|&(k, it)| (row, k, scale * it)));
+        derivatives.entries().iter().for_each(|&(k, _)| self.touched[k] = true);
         self.residuals.push(residual);
     }
 
     fn flush(&mut self, normal: &mut Normal) {
-        let mut block = Block::new(self.columns.entries().iter().map(|&(k, _)| k).collect());
-        let width = block.parameters().len();
+        let parameters: Vec<usize> = (0..self.touched.len()).filter(|&k| self.touched[k]).collect();
+        let (width, mut columns) = (parameters.len(), vec![0; self.touched.len()]);
+        parameters.iter().enumerate().for_each(|(column, &k)| columns[k] = column);
         let mut jacobian = vec![0.0; width * self.residuals.len()];
-        self.entries.drain(..).for_each(|(row, column, it)| jacobian[row * width + column] = it);
+        self.entries.drain(..).for_each(|(row, k, it)| jacobian[row * width + columns[k]] = it);
+        let mut block = Block::new(parameters);
         block.add_rows(&jacobian, &self.residuals);
         block.add_to(normal);
-        self.columns.clear();
+        self.touched.fill(false);
         self.residuals.clear();
     }
 }
@@ -200,7 +201,6 @@ impl Problem for Refit<'_> {
             normal.gradient += part.gradient;
             normal.hessian += part.hessian;
         }
-        normal.symmetrize();
         let Normal { gradient, hessian, .. } = &mut normal;
         normal.cost += self.penalties(x, |terms, weight, residual| {
             for &(i, sign) in terms {
@@ -252,7 +252,7 @@ mod tests {
         }
         // At the truth nothing is left over, so JᵀJ is the whole curvature.
         let direction = DVector::from_fn(exact.len(), |k, _| wave(k));
-        let found = direction.dot(&(problem.linearize(&exact).hessian * &direction));
+        let found = direction.dot(&problem.linearize(&exact).curved(&direction));
         let expected = 2.0 * problem.cost(&along(&exact, 1e-5)) / 1e-10;
         assert!((found / expected - 1.0).abs() < 2e-3, "{found} {expected}");
     }

@@ -90,6 +90,18 @@ impl Curvature {
     }
 }
 
+/// A·B·A for symmetric matrices, in two halves.
+fn sandwich(outer: &DMatrix<f64>, inner: &DMatrix<f64>) -> DMatrix<f64> {
+    let (size, half) = (outer.ncols(), outer.ncols() / 2);
+    let mut product = DMatrix::zeros(size, size);
+    let (mut left, mut right) = product.columns_range_pair_mut(..half, half..);
+    rayon::join(
+        || outer.mul_to(&(inner * outer.columns_range(..half)), &mut left),
+        || outer.mul_to(&(inner * outer.columns_range(half..)), &mut right),
+    );
+    product
+}
+
 /// The inverse of a curvature.
 pub(super) struct Covariance(DMatrix<f64>);
 
@@ -101,11 +113,12 @@ impl Covariance {
     /// That of the fitted parameters, whose cost did not weigh the errors as they turned out to be:
     /// H⁻¹·G·H⁻¹, where G, the covariance of the cost's gradient, is the curvature of `as_seen`.
     pub fn of_fit(misfit: &Misfit, as_seen: &Misfit, x: &[f64]) -> Option<Self> {
-        let (inverse, of_gradient) = rayon::join(
+        let (inverse, mut of_gradient) = rayon::join(
             || Some(factor(&misfit.model.prior, curvature(misfit, x))?.inverse()),
             || curvature(as_seen, x),
         );
-        inverse.map(|inverse| Self(&inverse * of_gradient * &inverse))
+        of_gradient.fill_upper_triangle_with_lower_triangle();
+        inverse.map(|inverse| Self(sandwich(&inverse, &of_gradient)))
     }
 
     /// The variance of a weighted sum of parameters.

@@ -172,7 +172,6 @@ impl Problem for Misfit<'_> {
             share.blocks.iter().for_each(|block| block.add_to(&mut normal));
             walls.extend(share.walls);
         });
-        normal.symmetrize();
         self.model.prior.add_to(x, &mut normal);
         (normal, walls)
     }

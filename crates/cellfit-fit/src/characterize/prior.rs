@@ -284,7 +284,11 @@ impl Prior {
             for &(j, factor) in &penalty.terms {
                 let b = strength * factor;
                 normal.gradient[j] += b * residual;
-                penalty.terms.iter().for_each(|&(i, a)| normal.hessian[(i, j)] += a * b);
+                penalty
+                    .terms
+                    .iter()
+                    .filter(|&&(i, _)| i >= j)
+                    .for_each(|&(i, a)| normal.hessian[(i, j)] += a * b);
             }
         }
     }

@@ -287,7 +287,7 @@ impl Objective<'_> {
             total.cost += cost;
             block.add_to(&mut total);
         }
-        total.symmetrize();
+        total.hessian.fill_upper_triangle_with_lower_triangle();
         self.penalty.add_to(&mut total, conductance_s, others);
         total
     }

@@ -21,7 +21,7 @@ thread_local! {
 }
 
 impl Block {
-    /// A block without rows.
+    /// A block without rows, for parameters in rising order.
     pub fn new(parameters: Vec<usize>) -> Self {
         let width = parameters.len();
         Self { parameters, gradient: vec![0.0; width], lower: Vec::new() }
@@ -62,8 +62,7 @@ impl Block {
         });
     }
 
-    /// Adds each product once, to either triangle, and half of each square. [`Normal::symmetrize`]
-    /// completes the sum of all blocks.
+    /// Adds it to the gradient and the lower triangle.
     pub fn add_to(&self, normal: &mut Normal) {
         let (size, width) = (normal.gradient.len(), self.parameters.len());
         let mut lower = &self.lower[..];
@@ -71,28 +70,7 @@ impl Block {
             let Some(own) = lower.split_off(..width - b) else { return };
             normal.gradient[j] += self.gradient[b];
             let column = &mut normal.hessian.as_mut_slice()[j * size..][..size];
-            column[j] += 0.5 * own[0];
-            let others = self.parameters[b + 1..].iter().zip(&own[1..]);
-            others.for_each(|(&i, value)| column[i] += value);
-        }
-    }
-}
-
-impl Normal {
-    /// Completes normal equations that have been gathered from [`Block`]s alone.
-    pub fn symmetrize(&mut self) {
-        /// Tiles of this side stay in the cache.
-        const TILE: usize = 16;
-        let (size, values) = (self.gradient.len(), self.hessian.as_mut_slice());
-        for left in (0..size).step_by(TILE) {
-            for top in (left..size).step_by(TILE) {
-                for j in left..size.min(left + TILE) {
-                    for i in top.max(j)..size.min(top + TILE) {
-                        let sum = values[j * size + i] + values[i * size + j];
-                        (values[j * size + i], values[i * size + j]) = (sum, sum);
-                    }
-                }
-            }
+            self.parameters[b..].iter().zip(own).for_each(|(&i, value)| column[i] += value);
         }
     }
 }
@@ -109,7 +87,8 @@ mod tests {
         let residuals = DVector::from_fn(60, |row, _| (row as f64).cos());
         let (mut jacobian, mut normal) = (DMatrix::zeros(60, SIZE), Normal::zeros(SIZE));
         for first in (0..60).step_by(5) {
-            let mut block = Block::new((0..first / 2).map(|k| (first + 7 * k) % SIZE).collect());
+            let mut block =
+                Block::new((0..SIZE).filter(|k| (first + 7 * k) % SIZE < first / 2).collect());
             let mut rows = Vec::new();
             for row in first..first + 5 {
                 for &k in block.parameters() {
@@ -120,8 +99,7 @@ mod tests {
             block.add_rows(&rows, &residuals.as_slice()[first..first + 5]);
             block.add_to(&mut normal);
         }
-        normal.symmetrize();
-        assert!((normal.hessian - jacobian.tr_mul(&jacobian)).amax() < 1e-12);
+        assert!((normal.hessian - jacobian.tr_mul(&jacobian).lower_triangle()).amax() < 1e-12);
         assert!((normal.gradient - jacobian.tr_mul(&residuals)).amax() < 1e-12);
     }
 }

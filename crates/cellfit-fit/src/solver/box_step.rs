@@ -14,7 +14,8 @@ pub(super) fn box_step(
 ) -> Option<DVector<f64>> {
     let Normal { gradient, hessian, .. } = normal;
     let size = room.len();
-    let slope_at = |step: &DVector<f64>| gradient + hessian * step + damping.component_mul(step);
+    let slope_at =
+        |step: &DVector<f64>| gradient + normal.curved(step) + damping.component_mul(step);
     let value_at = |step: &DVector<f64>| 0.5 * (gradient + slope_at(step)).dot(step);
     let mut step = DVector::<f64>::zeros(size);
     let mut slope = gradient.clone();

@@ -2,9 +2,14 @@
 
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::{factor, inverse};
+use faer::linalg::matmul::triangular::BlockStructure::{Rectangular, TriangularLower};
+use faer::linalg::matmul::triangular::matmul;
 use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
-use faer::{MatMut, MatRef, Par};
+use faer::{Accum, MatMut, MatRef, Par};
 use nalgebra::DMatrix;
+
+/// The least size at which a second thread is worth waking.
+const SHARED_SIZE: usize = 300;
 
 /// The factor L of a symmetric positive definite matrix L·Lᵀ.
 pub struct Cholesky {
@@ -22,19 +27,46 @@ pub(super) fn dot(a: &[f64], b: &[f64]) -> f64 {
     sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
 }
 
+/// A large matrix is cut in four, so that two threads can share most of the work. The cuts, and so
+/// the bytes of the result, do not depend on the number of threads.
+fn factor_in_place(matrix: MatMut<f64>) -> Option<()> {
+    let size = matrix.nrows();
+    if size < SHARED_SIZE {
+        let scratch = factor::cholesky_in_place_scratch::<f64>(size, Par::Seq, Default::default());
+        let mut scratch = MemBuffer::new(scratch);
+        let (plain, stack) = (Default::default(), MemStack::new(&mut scratch));
+        return factor::cholesky_in_place(matrix, plain, Par::Seq, stack, Default::default())
+            .ok()
+            .map(drop);
+    }
+    let (half, quarter) = (size / 2, size / 4);
+    let (mut first, _, below, mut last) = matrix.split_at_mut(half, half);
+    factor_in_place(first.as_mut())?;
+    let (mut high, mut low) = below.split_at_row_mut(quarter);
+    let divide = |rows: MatMut<f64>| {
+        solve_lower_triangular_in_place(first.as_ref(), rows.transpose_mut(), Par::Seq);
+    };
+    rayon::join(|| divide(high.as_mut()), || divide(low.as_mut()));
+    let (high, low) = (high.as_ref(), low.as_ref());
+    let (top, _, corner, bottom) = last.as_mut().split_at_mut(quarter, quarter);
+    let subtract = |from: MatMut<f64>, part, a: MatRef<f64>, b: MatRef<f64>| {
+        matmul(from, part, Accum::Add, a, Rectangular, b.transpose(), Rectangular, -1.0, Par::Seq);
+    };
+    rayon::join(
+        || subtract(corner, Rectangular, low, high),
+        || {
+            subtract(top, TriangularLower, high, high);
+            subtract(bottom, TriangularLower, low, low);
+        },
+    );
+    factor_in_place(last)
+}
+
 impl Cholesky {
     /// Factors a matrix from its lower triangle, or gives `None` if it is not positive definite.
     pub fn new(mut lower: DMatrix<f64>) -> Option<Self> {
         let size = lower.nrows();
-        let scratch = factor::cholesky_in_place_scratch::<f64>(size, Par::Seq, Default::default());
-        factor::cholesky_in_place(
-            MatMut::from_column_major_slice_mut(lower.as_mut_slice(), size, size),
-            Default::default(),
-            Par::Seq,
-            MemStack::new(&mut MemBuffer::new(scratch)),
-            Default::default(),
-        )
-        .ok()?;
+        factor_in_place(MatMut::from_column_major_slice_mut(lower.as_mut_slice(), size, size))?;
         (0..size).all(|k| lower[(k, k)] > 0.0).then_some(Self { lower })
     }
 
@@ -100,5 +132,25 @@ impl Cholesky {
             let column = self.column(j);
             b[j] = (b[j] - dot(&column[1..], &b[j + 1..])) / column[0];
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_factor_that_threads_share_solves_and_is_the_same_on_one() {
+        let size = 2 * SHARED_SIZE + 3;
+        let matrix = DMatrix::from_fn(size, size, |i, j| 0.9_f64.powi(i.abs_diff(j) as i32));
+        let on = |threads| {
+            let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+            pool.install(|| Cholesky::new(matrix.lower_triangle())).unwrap()
+        };
+        let (factor, mut found) = (on(3), matrix.column_sum());
+        assert_eq!(factor.lower, on(1).lower);
+        factor.solve(found.as_mut_slice());
+        assert!(found.add_scalar(-1.0).amax() < 1e-10);
+        assert!(Cholesky::new(matrix - DMatrix::identity(size, size)).is_none());
     }
 }

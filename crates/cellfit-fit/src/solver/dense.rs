@@ -32,9 +32,8 @@ impl<R: Residuals> Problem for Dense<'_, R> {
             || {
                 for (j, column) in columns() {
                     normal.gradient[j] = dot(column, residuals.as_slice());
-                    for (i, other) in columns().take(j + 1) {
-                        let product = dot(other, column);
-                        (normal.hessian[(i, j)], normal.hessian[(j, i)]) = (product, product);
+                    for (i, other) in columns().skip(j) {
+                        normal.hessian[(i, j)] = dot(other, column);
                     }
                 }
             },

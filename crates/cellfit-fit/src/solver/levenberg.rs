@@ -76,7 +76,7 @@ impl<'a> Levenberg<'a> {
                 others => constrained_step(&normal, &damping, x.as_slice(), self.bounds, others),
             };
             if let Some(step) = step {
-                let curved: DVector<f64> = &normal.hessian * &step;
+                let curved = normal.curved(&step);
                 let slope: f64 = ArgminDot::dot(&normal.gradient, &step);
                 let curvature: f64 = ArgminDot::dot(&curved, &step);
                 let promised = -slope - 0.5 * curvature;

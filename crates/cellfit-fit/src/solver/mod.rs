@@ -15,6 +15,7 @@ mod tests;
 
 use argmin::core::Executor;
 use argmin::core::observers::ObserverMode;
+use cellfit_sim::vector::widened;
 use nalgebra::{DMatrix, DVector};
 
 pub use block::Block;
@@ -33,7 +34,7 @@ pub struct Normal {
     pub cost: f64,
     /// Jᵀr.
     pub gradient: DVector<f64>,
-    /// JᵀJ, both triangles.
+    /// JᵀJ. Only its lower triangle is read.
     pub hessian: DMatrix<f64>,
 }
 
@@ -41,6 +42,24 @@ impl Normal {
     /// The model of a cost that is zero everywhere.
     pub fn zeros(size: usize) -> Self {
         Self { cost: 0.0, gradient: DVector::zeros(size), hessian: DMatrix::zeros(size, size) }
+    }
+
+    /// JᵀJ times a vector.
+    pub fn curved(&self, step: &DVector<f64>) -> DVector<f64> {
+        let (size, mut product) = (step.len(), vec![0.0; step.len()]);
+        let (lower, step) = (self.hessian.as_slice(), step.as_slice());
+        widened(
+            #[inline(always)]
+            || {
+                for j in 0..size {
+                    let (column, own) = (&lower[j * size..][j..size], step[j]);
+                    product[j] += cholesky::dot(column, &step[j..]);
+                    let below = product[j + 1..].iter_mut().zip(&column[1..]);
+                    below.for_each(|(sum, entry)| *sum += entry * own);
+                }
+            },
+        );
+        product.into()
     }
 }
 

@@ -187,6 +187,6 @@ pub fn fit(tables: &Tables, tests: &[Test]) -> Result<ThermalFit, Error> {
         rms_error_k: problem::rms_k(record, Own::of(x, k)),
         points: problem::points(record, Own::of(x, k)),
     };
-    let records = tests.iter().zip(&records).enumerate().map(trace).collect();
+    let records = tests.par_iter().zip(&records).enumerate().map(trace).collect();
     Ok(ThermalFit { thermal, rms_error_k, stop: solution.stop, records })
 }

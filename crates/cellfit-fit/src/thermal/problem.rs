@@ -3,6 +3,7 @@
 
 use cellfit_sim::equations::{decay, relax};
 use nalgebra::{Matrix4, Vector4};
+use rayon::prelude::*;
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
 use super::heat::{Heated, Step};
@@ -140,19 +141,24 @@ impl Warming<'_> {
 /// Each row has only four derivatives, so no Jacobian is held.
 impl Problem for Warming<'_> {
     fn cost(&self, x: &[f64]) -> f64 {
-        0.5 * self.residuals(x).map(|residual| residual * residual).sum::<f64>()
+        self.linearize(x).cost
     }
 
     fn linearize(&self, x: &[f64]) -> Normal {
-        let mut normal = Normal::zeros(x.len());
-        for (k, record) in self.0.iter().enumerate() {
-            let (mut gradient, mut hessian) = (Vector4::zeros(), Matrix4::zeros());
+        let share = |(k, record)| {
+            let (mut cost, mut gradient, mut hessian) = (0.0, Vector4::zeros(), Matrix4::zeros());
             for (residual, slopes) in rows(record, Own::of(x, k)) {
                 let slopes = Vector4::from(slopes);
-                normal.cost += 0.5 * residual * residual;
+                cost += 0.5 * residual * residual;
                 gradient += residual * slopes;
                 hessian += slopes * slopes.transpose();
             }
+            (cost, gradient, hessian)
+        };
+        let shares: Vec<_> = self.0.par_iter().enumerate().map(share).collect();
+        let mut normal = Normal::zeros(x.len());
+        for (k, (cost, gradient, hessian)) in shares.into_iter().enumerate() {
+            normal.cost += cost;
             let columns = columns(k).all();
             for (b, &j) in columns.iter().enumerate() {
                 normal.gradient[j] += gradient[b];

@@ -83,7 +83,9 @@ fn the_jacobian_matches_finite_differences() {
     assert!(jacobian_error(&problem, &x) < 1e-6);
     let (found, wanted) = (problem.linearize(&x), Dense(&problem).linearize(&x));
     assert!((found.gradient - &wanted.gradient).norm() < 1e-10 * wanted.gradient.norm());
-    assert!((found.hessian - &wanted.hessian).norm() < 1e-10 * wanted.hessian.norm());
+    assert!(
+        (found.hessian.lower_triangle() - &wanted.hessian).norm() < 1e-10 * wanted.hessian.norm()
+    );
 }
 
 #[test]

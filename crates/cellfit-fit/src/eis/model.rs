@@ -16,6 +16,7 @@
 
 use std::f64::consts::{FRAC_1_SQRT_2, FRAC_PI_2};
 
+use cellfit_sim::vector::{exponentials, widened};
 use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64;
 
@@ -42,11 +43,15 @@ pub(super) fn add_impedance(
                 power_law(-x[1], x[0], ln_omega, z, slopes);
                 slopes.iter_mut().skip(ln_omega.len()).for_each(|by_alpha| *by_alpha = -*by_alpha);
             }
-            kind => power_law(kind.exponent().unwrap_or_else(|| x[1]), x[0], ln_omega, z, slopes),
+            kind => widened(
+                #[inline(always)]
+                || power_law(kind.exponent().unwrap_or_else(|| x[1]), x[0], ln_omega, z, slopes),
+            ),
         },
-        Node::Arc(_, other) => {
-            arc(other.kind.exponent().unwrap_or_else(|| x[2]), x, ln_omega, z, slopes);
-        }
+        Node::Arc(_, other) => widened(
+            #[inline(always)]
+            || arc(other.kind.exponent().unwrap_or_else(|| x[2]), x, ln_omega, z, slopes),
+        ),
         Node::Series(parts) => add_series(parts, x, ln_omega, z, slopes),
         Node::Parallel(branches) => parallel(branches, x, ln_omega, z, slopes),
     }
@@ -73,16 +78,13 @@ pub(super) fn impedance(parts: &[Node], x: &[f64], ln_omega: &[f64]) -> Vec<Comp
     z
 }
 
-/// Stores one point's derivatives, as far as there are columns for them.
-#[inline(always)]
-fn store<const N: usize>(slopes: &mut [Complex64], rows: usize, row: usize, own: [Complex64; N]) {
-    for (column, value) in own.into_iter().enumerate() {
-        if let Some(slope) = slopes.get_mut(column * rows + row) {
-            *slope = value;
-        }
-    }
+/// The first `N` columns of derivatives, as far as there are any.
+fn columns<const N: usize>(slopes: &mut [Complex64], rows: usize) -> [&mut [Complex64]; N] {
+    let mut columns = slopes.chunks_mut(rows.max(1));
+    std::array::from_fn(|_| columns.next().unwrap_or_default())
 }
 
+#[inline(always)]
 fn power_law(
     alpha: f64,
     ln_size: f64,
@@ -91,27 +93,45 @@ fn power_law(
     slopes: &mut [Complex64],
 ) {
     let at_one = Complex64::from_polar(ln_size.exp(), -alpha * FRAC_PI_2);
-    for (row, (z, &ln)) in z.iter_mut().zip(ln_omega).enumerate() {
-        let own = if alpha == 0.0 { at_one } else { at_one * (-alpha * ln).exp() };
-        *z += own;
-        store(slopes, ln_omega.len(), row, [own, -own * Complex64::new(ln, FRAC_PI_2)]);
+    let [by_size, by_alpha] = columns(slopes, z.len());
+    if alpha == 0.0 && by_alpha.is_empty() {
+        z.iter_mut().for_each(|z| *z += at_one);
+        return by_size.fill(at_one);
+    }
+    let powers = exponentials(ln_omega, -alpha, 0.0);
+    for (z, power) in z.iter_mut().zip(&powers) {
+        *z += at_one * power;
+    }
+    for (by_size, power) in by_size.iter_mut().zip(&powers) {
+        *by_size = at_one * power;
+    }
+    for ((by_alpha, own), &ln) in by_alpha.iter_mut().zip(&*by_size).zip(ln_omega) {
+        *by_alpha = -own * Complex64::new(ln, FRAC_PI_2);
     }
 }
 
+#[inline(always)]
 fn arc(alpha: f64, x: &[f64], ln_omega: &[f64], z: &mut [Complex64], slopes: &mut [Complex64]) {
     let (resistance, turn) = (x[0].exp(), Complex64::cis(alpha * FRAC_PI_2));
-    for (row, (z, ln)) in z.iter_mut().zip(ln_omega).enumerate() {
-        let power = turn * (alpha * (ln + x[1])).exp();
-        let sum = 1.0 + power;
-        let share = sum.conj() * sum.norm_sqr().recip();
-        let own = resistance * share;
-        *z += own;
-        if !slopes.is_empty() {
-            let bend = -own * share * power;
-            let by_alpha = bend * Complex64::new(ln + x[1], FRAC_PI_2);
-            store(slopes, ln_omega.len(), row, [own, bend * alpha, by_alpha]);
-        }
+    let powers = exponentials(ln_omega, alpha, alpha * x[1]);
+    let share = |power: &f64| {
+        let sum = 1.0 + turn * power;
+        sum.conj() * sum.norm_sqr().recip()
+    };
+    let [by_size, by_tau, by_alpha] = columns(slopes, z.len());
+    if by_size.is_empty() {
+        return z.iter_mut().zip(&powers).for_each(|(z, power)| *z += resistance * share(power));
     }
+    for (((z, power), by_size), bend) in z.iter_mut().zip(&powers).zip(by_size).zip(&mut *by_tau) {
+        let share = share(power);
+        *by_size = resistance * share;
+        *z += *by_size;
+        *bend = -*by_size * share * turn * power;
+    }
+    for ((by_alpha, bend), ln) in by_alpha.iter_mut().zip(&*by_tau).zip(ln_omega) {
+        *by_alpha = bend * Complex64::new(ln + x[1], FRAC_PI_2);
+    }
+    by_tau.iter_mut().for_each(|bend| *bend *= alpha);
 }
 
 /// The tanh of a·(1 + j) for a ≥ 0, without overflow or cancellation.
@@ -131,14 +151,15 @@ fn finite_warburg(
     z: &mut [Complex64],
     slopes: &mut [Complex64],
 ) {
-    let resistance = x[0].exp();
+    let (resistance, [by_size, by_tau]) = (x[0].exp(), columns(slopes, z.len()));
     for (row, (z, ln)) in z.iter_mut().zip(ln_omega).enumerate() {
         let a = (0.5 * (ln + x[1])).exp() * FRAC_1_SQRT_2;
         let ratio = if open { diagonal_tanh(a).inv() } else { diagonal_tanh(a) };
         let own = ratio * Complex64::new(1.0, -1.0) * (0.5 * resistance / a);
         *z += own;
-        let by_tau = 0.5 * (resistance * (1.0 - ratio * ratio) - own);
-        store(slopes, ln_omega.len(), row, [own, by_tau]);
+        if !by_size.is_empty() {
+            (by_size[row], by_tau[row]) = (own, 0.5 * (resistance * (1.0 - ratio * ratio) - own));
+        }
     }
 }
 

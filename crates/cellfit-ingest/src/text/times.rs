@@ -11,6 +11,8 @@ const MONTHS: [&str; 12] =
     ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
 /// Packed years count from here, which keeps microseconds within an `f64`.
 const BASE_YEAR: i64 = 2000;
+/// In a text as short as a time, a set of one is found sooner than a `char`.
+const COLON: [char; 1] = [':'];
 
 /// A duration in seconds, or a packed date.
 pub(super) fn parse(cell: &[u8]) -> Option<(f64, Notation)> {
@@ -24,7 +26,7 @@ pub(super) fn parse(cell: &[u8]) -> Option<(f64, Notation)> {
 /// A number with its unit, as in `10.5 sec`.
 fn with_unit(text: &str) -> Option<f64> {
     // A date would otherwise be tried in every way that a number can be typed, which is slow.
-    if text.contains(':') {
+    if text.contains(COLON) {
         return None;
     }
     let number = text.trim_end_matches(char::is_alphabetic);
@@ -58,7 +60,7 @@ fn clock(text: &str) -> Option<f64> {
         parse_number(part.as_bytes(), None).filter(|&value| digits && value < 61.0)
     };
     let sixty = |part| whole(part).filter(|&value| value < 60.0);
-    let mut parts = text.splitn(4, ':');
+    let mut parts = text.splitn(4, COLON);
     let (first, second) = (whole(parts.next()?)?, parts.next()?);
     Some(match (parts.next(), parts.next()) {
         (None, _) if second.contains(['.', ',']) => first * 60.0 + seconds(second)?,
@@ -87,7 +89,7 @@ fn duration(text: &str) -> Option<f64> {
 
 /// A time of day without its zone, and the zone's offset in seconds.
 fn without_zone(time: &str) -> Option<(&str, f64)> {
-    let time = time.trim_end_matches("UTC").trim_end_matches('Z').trim_end();
+    let time = time.strip_suffix("UTC").unwrap_or(time).trim_end_matches('Z').trim_end();
     let Some(at) = time.rfind(['+', '-']) else { return Some((time, 0.0)) };
     let digits = time[at + 1..].replace(':', "");
     let (hours, minutes) = digits.split_at_checked(2)?;
@@ -125,7 +127,7 @@ const DOTTED: i64 = 2;
 const SLOT_S: f64 = 3.0 * DAY_S;
 
 fn date(text: &str) -> Option<f64> {
-    let (day, seconds) = match text.find(':') {
+    let (day, seconds) = match text.find(COLON) {
         Some(colon) => {
             let (day, time) = text.split_at(text[..colon].rfind([' ', 'T', '_'])?);
             let (time, offset_s) = without_zone(&time[1..])?;
@@ -136,7 +138,7 @@ fn date(text: &str) -> Option<f64> {
     let (year, first, second, ordered) = calendar(day)?;
     let valid =
         (1..32).contains(&first) && (1..32).contains(&second) && seconds.abs() < 2.0 * DAY_S;
-    let order = if ordered { ORDERED } else { i64::from(day.contains('.')) * DOTTED };
+    let order = if ordered { ORDERED } else { i64::from(day.as_bytes().contains(&b'.')) * DOTTED };
     let slot = (((year - BASE_YEAR) * 32 + first) * 32 + second) * 4 + order;
     (valid && seconds >= -DAY_S).then_some(slot as f64 * SLOT_S + DAY_S + seconds)
 }

@@ -67,12 +67,12 @@ impl Lanes {
     /// even of a step that takes no time.
     #[inline(always)]
     pub(super) fn decay(self, dt_s: f64) -> Self {
-        (Self::all(-dt_s) / self).exp_of_negative()
+        (Self::all(-dt_s) / self).exp()
     }
 
-    /// The exponential of values up to zero. NaN gives next to nothing.
+    /// The exponential of values up to 700. NaN, and any below −100, give next to nothing.
     #[inline(always)]
-    pub(super) fn exp_of_negative(self) -> Self {
+    pub(crate) fn exp(self) -> Self {
         // exp(x) = 2ⁿ·exp(r) with |r| ≤ ½·ln 2. Adding `ROUND` leaves n in the lowest bits.
         const ROUND: f64 = 1.5 * (1_u64 << 52) as f64;
         let x = self.at_least(Self::all(-100.0));

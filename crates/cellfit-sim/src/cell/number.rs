@@ -124,6 +124,6 @@ impl Number for Lanes {
 
     #[inline(always)]
     fn exp_of_negative(self) -> Self {
-        Lanes::exp_of_negative(self)
+        self.exp()
     }
 }

@@ -88,16 +88,18 @@ pub fn rank<T: Content>(measured: &Measured<T>) -> Rank {
 /// The number of rows under load that two windows of one test have in common, and zero for two
 /// tests.
 pub fn shared_rows(a: &Series, b: &Series) -> usize {
-    let (mut in_a, mut in_b, mut simultaneous, mut equal) = (0, 0, 0, 0);
+    let (a_s, b_s, a_a, b_a) = (a.time_s(), b.time_s(), a.current_a(), b.current_a());
+    let (mut in_b, mut simultaneous, mut equal) = (0, 0, 0);
     let row = |of: &Series, k: usize| (of.current_a()[k].abs() as f32, of.voltage_v()[k] as f32);
-    while in_a < a.rows() && in_b < b.rows() {
-        let (a_s, b_s) = (a.time_s()[in_a], b.time_s()[in_b]);
-        if a_s == b_s && (a.current_a()[in_a] != 0.0 || b.current_a()[in_b] != 0.0) {
-            simultaneous += 1;
-            equal += usize::from(row(a, in_a) == row(b, in_b));
+    for (in_a, &time_s) in a_s.iter().enumerate() {
+        in_b += b_s[in_b..].iter().take_while(|&&other_s| other_s < time_s).count();
+        if b_s.get(in_b) == Some(&time_s) {
+            if a_a[in_a] != 0.0 || b_a[in_b] != 0.0 {
+                simultaneous += 1;
+                equal += usize::from(row(a, in_a) == row(b, in_b));
+            }
+            in_b += 1;
         }
-        in_a += usize::from(a_s <= b_s);
-        in_b += usize::from(b_s <= a_s);
     }
     if equal as f64 >= AGREEMENT * f64::from(simultaneous) { equal } else { 0 }
 }

@@ -347,7 +347,8 @@ impl Layout<'_> {
         self.prior.bounds[soc.first][1] = guess.value.max(1.0) + OVERFULL;
         let mut capacity = capacity.clone();
         if episode.is_slow() {
-            let spread = Spread::of_charge(looser * TUNING.slow_capacity, 0.3);
+            let miscount = if episode.is_charge() { self.design.start.miscount } else { 0.0 };
+            let spread = Spread::of_charge(looser * TUNING.slow_capacity.hypot(miscount), 0.3);
             capacity.maps.push(self.scalar(("own capacity", k), 0.0, spread));
         }
         let hysteresis = match episode

@@ -27,6 +27,9 @@ pub(super) struct Start {
     /// The episode whose depth defines SOC, if one went from full to the lower voltage limit.
     pub reference: Option<usize>,
     pub capacity_ah: f64,
+    /// How far the halves of the deepest slow test differ in charge, as a logarithm. A tester that
+    /// counts one direction so much too high would otherwise seem to show hysteresis.
+    pub miscount: f64,
     pub ocv: Curve,
     pub initial_soc: Vec<Guess>,
     /// The temperatures at which tests began, rising.
@@ -90,6 +93,7 @@ impl Start {
         Self {
             reference,
             capacity_ah,
+            miscount: miscount(episodes, guide),
             ocv,
             initial_soc,
             loaded_c: Span::of(
@@ -114,6 +118,12 @@ fn deepest(episodes: &[Episode], cell: &CellInfo) -> usize {
         (whole && episode.is_slow(), whole && !episode.is_charge(), width)
     };
     (0..episodes.len()).max_by_key(rank).unwrap_or(0)
+}
+
+fn miscount(episodes: &[Episode], guide: &Episode) -> f64 {
+    let charges =
+        episodes.iter().filter(|e| e.is_slow() && e.is_charge() && e.record == guide.record);
+    charges.map(|e| (e.span_ah() / guide.span_ah()).ln().abs()).reduce(f64::min).unwrap_or(0.0)
 }
 
 /// The OCV from a slow test; or else from the ends of rests; or else from the loaded voltage.

@@ -1,5 +1,6 @@
 //! The evidence keeps the features that the cell has, and finds their sizes.
 
+use cellfit_lab::Series;
 use cellfit_tables::{
     Axes, CoreHeating, Hysteresis, SocMode, SurfaceSoc, Table, Tables, UsableCapacity,
 };
@@ -59,6 +60,19 @@ fn hysteresis_is_found_from_the_slow_test() {
     let found = outcome.tables.hysteresis.as_ref().expect("hysteresis");
     assert!((found.magnitude_v.at(0.5, 25.0, 0.0) / 0.015 - 1.0).abs() < 0.1, "{found:?}");
     assert!((found.rate / 50.0 - 1.0).abs() < 0.2, "{}", found.rate);
+}
+
+#[test]
+fn a_slow_charge_that_the_tester_miscounts_is_no_hysteresis() {
+    let (truth, mut slow) = (truth(), slow_test(&truth()));
+    let counted_a = slow.series.current_a().iter().map(|a| if *a > 0.0 { 0.88 * a } else { *a });
+    let (time_s, voltage_v) = (slow.series.time_s().into(), slow.series.voltage_v().into());
+    slow.series = Series::new(time_s, counted_a.collect(), voltage_v).unwrap();
+    let records = [slow, pulses(&truth, 25.0), discharge(&truth, 1.0, 25.0)];
+    let outcome = fitted(records, &Settings::default());
+    assert!(!kept(&outcome, Feature::Hysteresis));
+    let charged_ah = outcome.records[0].episodes[1].capacity_ah;
+    assert!((charged_ah / (0.88 * CAPACITY_AH) - 1.0).abs() < 0.002, "{charged_ah}");
 }
 
 #[test]

@@ -66,7 +66,7 @@ impl Effort {
     /// For the refit that every fit pays for.
     pub(crate) const QUICK: Self = Self {
         loads_per_k: 0.4,
-        rounds: &[Round { surplus: 1.5, iterations: 2 }, Round { surplus: 1.0, iterations: 3 }],
+        rounds: &[Round { surplus: 1.5, iterations: 1 }, Round { surplus: 1.0, iterations: 2 }],
     };
 }
 

@@ -52,6 +52,20 @@ pub(super) struct Row {
     pub relaxed: bool,
 }
 
+impl Row {
+    /// One step in place of this and the `next`, with the voltage and the weight of that.
+    fn joined(&self, next: Row) -> Row {
+        let dt_s = self.dt_s + next.dt_s;
+        let current_a = (self.current_a * self.dt_s + next.current_a * next.dt_s) / dt_s;
+        Row { dt_s, current_a, resting: self.resting && next.resting, ..next }
+    }
+}
+
+/// Whether the voltage has moved too far for one row, so long after a jump.
+fn is_steep(since_s: f64, moved_v: f64) -> bool {
+    since_s > 60.0 && moved_v.abs() >= VOLTAGE_STEP_V
+}
+
 /// Decimates `range` of a record. With `under_load`, the load is taken to have begun one logging
 /// interval before the first row.
 pub(super) fn decimate(
@@ -109,7 +123,7 @@ pub(super) fn decimate(
         let due = dt_s >= GROWTH * since_s
             || moved_as.abs() >= SOC_STEP * 3600.0 * size_ah
             || (temperature_c[k] - last.temperature_c).abs() >= TEMPERATURE_STEP_K
-            || (since_s > 60.0 && (voltage_v[k] - last.voltage_v).abs() >= VOLTAGE_STEP_V);
+            || is_steep(since_s, voltage_v[k] - last.voltage_v);
         if !(ends || due) {
             continue;
         }
@@ -158,16 +172,24 @@ pub(super) fn abridge(rows: Vec<Row>, size_ah: f64) -> Vec<Row> {
             open && loose && alike && moved_ah < SOC_STEP * size_ah
         };
         match kept.last_mut().filter(joins) {
-            Some(last) => {
-                let dt_s = last.dt_s + row.dt_s;
-                let current_a = (last.current_a * last.dt_s + row.current_a * row.dt_s) / dt_s;
-                *last = Row { dt_s, current_a, resting: last.resting && row.resting, ..row };
-            }
+            Some(last) => *last = last.joined(row),
             None => kept.push(row),
         }
         open = loose;
     }
     kept
+}
+
+/// Fewer rows of the same weight, for steps far from the minimum: up to `most` of one load become one.
+pub(super) fn thin(rows: &[Row], most: usize) -> Vec<Row> {
+    let goes_on = |row: &Row, next: &Row| {
+        let keeps_weight = next.weight > 0.0 || row.weight == 0.0;
+        let apart = next.jump || is_steep(next.since_s, next.voltage_v - row.voltage_v);
+        row.dt_s > 0.0 && !apart && keeps_weight && row.conditioning == next.conditioning
+    };
+    let join = |row: Row, next: Row| Row { weight: row.weight + next.weight, ..row.joined(next) };
+    let runs = rows.chunk_by(goes_on).flat_map(|load| load.rchunks(most).rev());
+    runs.filter_map(|run| run.iter().copied().reduce(join)).collect()
 }
 
 /// Adds a row, after unweighted parts of it if it moves too much SOC for one step.
@@ -202,4 +224,30 @@ fn voltage_lags(time_s: &[f64], current_a: &[f64], voltage_v: &[f64], rows: &[us
         next += jump_a * (voltage_v[three[2]] - voltage_v[three[1]]);
     }
     next > own.abs()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn thinning_keeps_the_time_the_charge_the_weight_and_each_load_s_last_row() {
+        let row = |k: u32| Row {
+            time_s: f64::from(k),
+            dt_s: f64::from(k.min(1)),
+            current_a: f64::from(k / 10 % 2) + 0.001 * f64::from(k),
+            weight: f64::from(k % 7 != 3),
+            jump: k.is_multiple_of(10),
+            ..Row::default()
+        };
+        let rows: Vec<Row> = (0..100).map(row).collect();
+        let thinned = thin(&rows, 3);
+        assert!(thinned.len() < 55, "{}", thinned.len());
+        for of in [|r: &Row| r.dt_s, |r: &Row| r.dt_s * r.current_a, |r: &Row| r.weight] {
+            let [before, after] = [&rows, &thinned].map(|rows| rows.iter().map(of).sum::<f64>());
+            assert!((before - after).abs() < 1e-9, "{before} {after}");
+        }
+        assert!((0..10).all(|k| thinned.iter().any(|row| row.time_s == f64::from(10 * k + 9))));
+        assert!(thinned.iter().all(|r| r.weight == 0.0 || rows[r.time_s as usize].weight > 0.0));
+    }
 }

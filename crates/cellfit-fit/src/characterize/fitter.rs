@@ -1,6 +1,10 @@
 //! Fits the model with a given set of features.
 
+use std::borrow::Cow;
+
+use super::decimate::thin;
 use super::design::Design;
+use super::episode::Episode;
 use super::evidence::Curvature;
 use super::misfit::{Misfit, Noise};
 use super::model::Model;
@@ -18,6 +22,9 @@ const FIRST_STEPS: u64 = 10;
 pub(super) const REFINING_STEPS: u64 = 12;
 /// The most pairs of steps of a fit without a feature.
 const TRIAL_ROUNDS: u64 = 6;
+/// A rough fitter keeps at least about so many rows, and joins at most so many into one.
+const ROUGH_ROWS: usize = 2000;
+const MOST_JOINED: usize = 3;
 
 /// A model with its fitted parameters.
 #[derive(Clone)]
@@ -37,17 +44,30 @@ impl Fitted {
 pub(super) struct Fitter<'a> {
     pub design: &'a Design<'a>,
     pub progress: &'a Progress,
+    /// The campaign's, with all their rows or fewer.
+    pub episodes: Cow<'a, [Episode]>,
     steady: Vec<SteadyLoad>,
 }
 
 impl<'a> Fitter<'a> {
     pub fn new(design: &'a Design<'a>, progress: &'a Progress) -> Self {
         let steady = SteadyLoad::all(design.cell, design.start.capacity_ah, design.start.usual_c);
-        Self { design, progress, steady }
+        Self { design, progress, episodes: Cow::Borrowed(&design.data.episodes), steady }
     }
 
     pub fn misfit(&'a self, model: &'a Model, noise: &'a [Noise]) -> Misfit<'a> {
-        Misfit { model, episodes: &self.design.data.episodes, noise, steady: &self.steady }
+        Misfit { model, episodes: &self.episodes, noise, steady: &self.steady }
+    }
+
+    /// A fitter that sees fewer rows, if the campaign has many and a third of them can go.
+    pub fn rough(&self) -> Option<Self> {
+        let rows = |episodes: &[Episode]| episodes.iter().map(|it| it.rows.len()).sum::<usize>();
+        let most = (rows(&self.episodes) / ROUGH_ROWS).clamp(1, MOST_JOINED);
+        let thinned =
+            |episode: &Episode| Episode { rows: thin(&episode.rows, most), ..episode.clone() };
+        let episodes: Cow<[Episode]> = self.episodes.iter().map(thinned).collect();
+        (3 * rows(&episodes) < 2 * rows(&self.episodes))
+            .then(|| Self { episodes, ..Self::new(self.design, self.progress) })
     }
 
     /// Fits from the typical cell. The penalties are far stronger at first, so that the few parameters
@@ -57,9 +77,13 @@ impl<'a> Fitter<'a> {
         let mut model = self.design.model(features);
         model.prior.strengths.fill(TUNING.first_strength);
         let noise = Noise { test_v: FIRST_NOISE_V, conditioning_v: FIRST_NOISE_V };
-        let noise = vec![noise; self.design.data.episodes.len()];
+        let noise = vec![noise; self.episodes.len()];
         let start = feasible(&model, &model.prior.typical)?;
-        let options = Options { damping: 100.0, ..self.options(FIRST_STEPS) };
+        let options = Options {
+            damping: 100.0,
+            tolerance: TUNING.first_tolerance,
+            ..self.options(FIRST_STEPS)
+        };
         let mut fitted = self.solve(model, &start, noise, &options)?;
         fitted.model.prior.strengths.fill(1.0);
         let noise = self.shown_noise(&fitted);
@@ -114,9 +138,8 @@ impl<'a> Fitter<'a> {
     /// Between each episode's own RMS error and the mean of those under load.
     fn shown_noise(&self, fitted: &Fitted) -> Vec<Noise> {
         let errors_v = &self.misfit(&fitted.model, &fitted.noise).errors_v(&fitted.solution.x);
-        let episodes = || self.design.data.episodes.iter().zip(errors_v);
-        let shown = |(episode, errors_v): (&super::episode::Episode, &Vec<f64>),
-                     conditioning: bool| {
+        let episodes = || self.episodes.iter().zip(errors_v);
+        let shown = |(episode, errors_v): (&Episode, &Vec<f64>), conditioning: bool| {
             let rows =
                 episode.rows.iter().zip(errors_v).filter(|(r, _)| r.conditioning == conditioning);
             let squares: f64 =

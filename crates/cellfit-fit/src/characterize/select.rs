@@ -24,8 +24,11 @@ const CLEAR: f64 = 2.0;
 /// Hysteresis shows where so large a share of the capacity is moved in each direction.
 const BOTH_WAYS: f64 = 0.1;
 
-/// The fit with the features that were kept, and what became of each.
-pub(super) fn select(fitter: &Fitter) -> Result<(Fitted, Vec<Choice>), Error> {
+/// The fit with the features that were kept, and what became of each. Of a large campaign, only the
+/// last steps see every row.
+pub(super) fn select(whole: &Fitter) -> Result<(Fitted, Vec<Choice>), Error> {
+    let rough = whole.rough();
+    let fitter = rough.as_ref().unwrap_or(whole);
     let opens = |&feature: &Feature| settled(feature, fitter).is_none_or(|choice| choice.kept);
     let opening: Vec<Feature> = Feature::ALL.into_iter().filter(opens).collect();
     let mut best = fitter.first(&opening)?;
@@ -49,7 +52,7 @@ pub(super) fn select(fitter: &Fitter) -> Result<(Fitted, Vec<Choice>), Error> {
             (*with, moved) = (Account::of(fitter, &best), true);
         }
         let without = Account::of(fitter, &trial);
-        let episodes = &fitter.design.data.episodes;
+        let episodes = &fitter.episodes;
         let apart_v = with.apart_v(&without, episodes);
         let odds = odds(feature, &best, without.error_v(episodes));
         let choice = judge(feature, with.against(&without), apart_v, odds);
@@ -58,9 +61,9 @@ pub(super) fn select(fitter: &Fitter) -> Result<(Fitted, Vec<Choice>), Error> {
         }
         choices.push(choice);
     }
-    if moved {
+    if moved || rough.is_some() {
         fitter.progress.stage("Refining", REFINING_STEPS);
-        best = fitter.refine(best)?;
+        best = whole.refine(best)?;
     }
     Ok((best, choices))
 }

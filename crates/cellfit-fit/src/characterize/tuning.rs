@@ -61,6 +61,8 @@ tuning! {
     damping = 4.3, trial 2.5;
     /// A solve ends when a step lowers the cost by less than this share.
     tolerance = 0.002, trial 2.0;
+    /// The same for the first steps, which need only come near.
+    first_tolerance = 0.01, trial 2.0;
     /// The logarithm of the odds that a cell has what a typical one has, before its records are seen.
     typical_odds = 4.3, trial 1.8;
     /// A surface SOC of this share of the typical size stays, unless a fit without it is all but exact.

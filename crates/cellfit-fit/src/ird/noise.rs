@@ -10,9 +10,10 @@
 //! of the drift that the fit has absorbed. A Kalman filter makes each evaluation linear in the
 //! number of points.
 
+use cellfit_sim::vector::{exponentials, widened};
 use nalgebra::{DMatrix, DVector};
 
-use crate::solver::Cholesky;
+use crate::solver::{Cholesky, gram};
 
 /// The ranges of ln ρ and ln ℓ.
 const RANGES: [[f64; 2]; 2] = [[-12.0, 12.0], [-6.0, 0.0]];
@@ -98,23 +99,33 @@ impl Noise {
 
     /// Minus twice the restricted log-likelihood, and the σ² at which that is least.
     fn deviance(&self, points: &[Observation], data: &DMatrix<f64>) -> Option<(f64, f64)> {
-        let mut whitened = data.clone();
-        let (mut state, mut state_variance) = (vec![0.0; data.nrows()], 0.0);
-        let mut deviance = 0.0;
-        for (point, column) in points.iter().zip(whitened.as_mut_slice().chunks_mut(data.nrows())) {
-            let kept = (-point.gap / self.length).exp();
-            state_variance = self.drift + kept * kept * (state_variance - self.drift);
-            let variance = state_variance + point.rows.recip();
-            let (gain, scale) = (state_variance / variance, variance.sqrt().recip());
-            for (value, state) in column.iter_mut().zip(&mut state) {
-                let surprise = *value - kept * *state;
-                *state = kept * *state + gain * surprise;
-                *value = scale * surprise;
-            }
-            state_variance *= 1.0 - gain;
-            deviance += variance.ln();
-        }
-        let pivots = Cholesky::new(ridged(&whitened * whitened.transpose()))?.pivots();
+        let (mut whitened, height) = (vec![0.0; data.len()], data.nrows());
+        let (mut state, mut state_variance) = (vec![0.0; height], 0.0);
+        let mut variances = Vec::with_capacity(points.len());
+        widened(
+            #[inline(always)]
+            || {
+                let gaps: Vec<f64> = points.iter().map(|point| point.gap).collect();
+                let columns = data.as_slice().chunks(height).zip(whitened.chunks_mut(height));
+                let kept = exponentials(&gaps, -self.length.recip(), 0.0);
+                for ((point, kept), (column, whitened)) in points.iter().zip(kept).zip(columns) {
+                    state_variance = self.drift + kept * kept * (state_variance - self.drift);
+                    let variance = state_variance + point.rows.recip();
+                    let (gain, scale) = (state_variance / variance, variance.sqrt().recip());
+                    for ((value, whitened), state) in column.iter().zip(whitened).zip(&mut state) {
+                        let surprise = value - kept * *state;
+                        *state = kept * *state + gain * surprise;
+                        *whitened = scale * surprise;
+                    }
+                    state_variance *= 1.0 - gain;
+                    variances.push(variance);
+                }
+            },
+        );
+        // No product of so few variances can overflow.
+        let mut deviance: f64 =
+            variances.chunks(16).map(|some| some.iter().product::<f64>().ln()).sum();
+        let pivots = Cholesky::new(ridged(gram(&whitened, height)))?.pivots();
         let (left, unknowns) = pivots.split_last()?;
         let freedom = (points.len() - unknowns.len()) as f64;
         deviance += freedom * left.ln() + unknowns.iter().map(|pivot| pivot.ln()).sum::<f64>();

@@ -18,7 +18,7 @@ use crate::solver::{self, Options, Stop};
 
 /// A stage ends when a step gains less than this share of the cost.
 const ROUGH: f64 = 1e-2;
-const FINE: f64 = 1e-4;
+const FINE: f64 = 1e-3;
 /// The same for the last stage of a description that is less than free bunches.
 const SIMPLIFIED: f64 = 1e-3;
 const MOST_ITERATIONS: u64 = 150;

@@ -4,6 +4,7 @@ use std::cell::RefCell;
 
 use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::{Accum, MatMut, MatRef, Par};
+use nalgebra::DMatrix;
 
 use super::Normal;
 
@@ -18,6 +19,29 @@ pub struct Block {
 thread_local! {
     /// Room for a square of products, which so stays in the cache.
     static SQUARE: RefCell<Vec<f64>> = const { RefCell::new(Vec::new()) };
+}
+
+/// Writes the lower triangle of JᵀJ into `square`, from the rows of J laid end to end.
+fn multiply(rows: &[f64], width: usize, square: &mut [f64]) {
+    let transposed = MatRef::from_column_major_slice(rows, width, rows.len() / width.max(1));
+    matmul(
+        MatMut::from_column_major_slice_mut(square, width, width),
+        BlockStructure::TriangularLower,
+        Accum::Replace,
+        transposed,
+        BlockStructure::Rectangular,
+        transposed.transpose(),
+        BlockStructure::Rectangular,
+        1.0,
+        Par::Seq,
+    );
+}
+
+/// The lower triangle of JᵀJ, from the rows of J laid end to end.
+pub(crate) fn gram(rows: &[f64], width: usize) -> DMatrix<f64> {
+    let mut square = DMatrix::zeros(width, width);
+    multiply(rows, width, square.as_mut_slice());
+    square
 }
 
 impl Block {
@@ -38,20 +62,9 @@ impl Block {
         for (row, residual) in rows.chunks_exact(width.max(1)).zip(residuals) {
             self.gradient.iter_mut().zip(row).for_each(|(sum, slope)| *sum += slope * residual);
         }
-        let transposed = MatRef::from_column_major_slice(rows, width, residuals.len());
         SQUARE.with_borrow_mut(|square| {
             square.resize(square.len().max(width * width), 0.0);
-            matmul(
-                MatMut::from_column_major_slice_mut(&mut square[..width * width], width, width),
-                BlockStructure::TriangularLower,
-                Accum::Replace,
-                transposed,
-                BlockStructure::Rectangular,
-                transposed.transpose(),
-                BlockStructure::Rectangular,
-                1.0,
-                Par::Seq,
-            );
+            multiply(rows, width, &mut square[..width * width]);
             let columns = (0..width).map(|b| &square[b * width..][b..width]);
             if self.lower.is_empty() {
                 self.lower.reserve_exact(width * (width + 1) / 2);
@@ -77,7 +90,7 @@ impl Block {
 
 #[cfg(test)]
 mod tests {
-    use nalgebra::{DMatrix, DVector};
+    use nalgebra::DVector;
 
     use super::*;
 

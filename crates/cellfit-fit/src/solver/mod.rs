@@ -19,6 +19,7 @@ use cellfit_sim::vector::widened;
 use nalgebra::{DMatrix, DVector};
 
 pub use block::Block;
+pub(crate) use block::gram;
 pub use cholesky::Cholesky;
 pub use constrained_step::{Constraint, nearest_feasible};
 #[cfg(test)]

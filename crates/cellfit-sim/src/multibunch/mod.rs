@@ -30,6 +30,7 @@ use cellfit_tables::{Ird, Tables};
 pub use conditions::{Health, hf_ohm};
 pub use replay::{Replay, Sample, Trial};
 
+use crate::vector::widened;
 use crate::{Equivalent, Error, Model};
 use bunches::Bunches;
 use conditions::Conditions;
@@ -86,7 +87,10 @@ impl State<'_> {
         let mut equivalent = Equivalent { source_v: 0.0, r_ohm: 0.0 };
         for _ in 0..parts {
             conditions.advance(ocv, dt_s / parts as f64, current_a, temperature_c);
-            equivalent = bunches.advance(ocv, &conditions.step, &conditions.diffusion, capacity_ah);
+            equivalent = widened(
+                #[inline(always)]
+                || bunches.advance(ocv, &conditions.step, &conditions.diffusion, capacity_ah),
+            );
             conditions.heat_core(equivalent.voltage_v(current_a));
         }
         equivalent

@@ -10,54 +10,86 @@
 //! where Y_i is the bunch's admittance. Parameters lie side by side in vector lanes, and no sum
 //! runs across lanes, so the bits do not depend on the instructions chosen.
 
-use std::array::from_fn;
-
 use super::bunches::{Bunch, Bunches, Gains};
 use super::conditions::{Diffusion, Step};
 
-const LANES: usize = 8;
-type Lanes = [f64; LANES];
+/// The parameters of the usual 20 bunches fit into one group of lanes.
+const LANES: usize = 24;
 
-/// The parameters after the conductances: ln Q and the two coefficients of β.
-const OTHERS: usize = 3;
+/// A derivative by each of one group's parameters.
+#[derive(Clone, Copy, Default)]
+#[repr(align(32))]
+struct Slopes([f64; LANES]);
 
-#[inline(always)]
-fn combine(a: f64, x: &Lanes, b: f64, y: &Lanes) -> Lanes {
-    from_fn(|lane| a * x[lane] + b * y[lane])
+impl Slopes {
+    /// Those of a parameter itself, in the group that begins with the `first`.
+    fn of(parameter: usize, first: usize) -> Self {
+        Self(std::array::from_fn(|lane| f64::from(first + lane == parameter)))
+    }
+
+    #[inline(always)]
+    fn times(mut self, factor: f64) -> Self {
+        for lane in 0..LANES {
+            self.0[lane] = factor * self.0[lane];
+        }
+        self
+    }
+
+    /// These plus a multiple of others.
+    #[inline(always)]
+    fn plus(mut self, factor: f64, others: &Self) -> Self {
+        for lane in 0..LANES {
+            self.0[lane] = self.0[lane] + factor * others.0[lane];
+        }
+        self
+    }
 }
 
-/// One bunch's derivatives by one group of parameters.
+/// One bunch's derivatives.
 #[derive(Clone, Copy, Default)]
-#[repr(align(64))]
 struct Slot {
-    soc: Lanes,
-    current: Lanes,
-    source: Lanes,
+    conductance: Slopes,
+    soc: Slopes,
+    current: Slopes,
+    /// The mean current over the step.
+    mean: Slopes,
+    source: Slopes,
+    admittance_s: f64,
 }
 
-#[derive(Clone, Copy, Default)]
-#[repr(align(64))]
-struct Aligned(Lanes);
+/// The derivatives by [`LANES`] parameters.
+struct Group {
+    ln_capacity: Slopes,
+    beta_coefficients: [Slopes; 2],
+    ln_beta: Slopes,
+    voltage: Slopes,
+    slots: Vec<Slot>,
+    /// The branches' voltages, by branch and then by bunch.
+    diffusion: Vec<Slopes>,
+}
 
 pub(super) struct Tangent {
-    /// By group of parameters, then by bunch.
-    slots: Vec<Slot>,
-    /// The branches' voltages, by slot and then by branch.
-    diffusion: Vec<Aligned>,
-    voltage: Vec<Lanes>,
-    /// The step that is being followed.
-    bunches: Vec<Bunch>,
+    groups: Vec<Group>,
+    voltage: Vec<[f64; LANES]>,
+    parameters: usize,
 }
 
 impl Tangent {
+    /// The parameters are the conductances, ln Q and the two coefficients of β.
     pub(super) fn new(bunches: usize, branches: usize) -> Self {
-        let groups = (bunches + OTHERS).div_ceil(LANES);
-        Self {
-            slots: vec![Slot::default(); groups * bunches],
-            diffusion: vec![Aligned::default(); groups * bunches * branches],
-            voltage: vec![[0.0; LANES]; groups],
-            bunches: vec![Bunch::default(); bunches],
-        }
+        let parameters = bunches + 3;
+        let group = |first| Group {
+            ln_capacity: Slopes::of(bunches, first),
+            beta_coefficients: [1, 2].map(|k| Slopes::of(bunches + k, first)),
+            ln_beta: Slopes::default(),
+            voltage: Slopes::default(),
+            slots: (0..bunches)
+                .map(|i| Slot { conductance: Slopes::of(i, first), ..Slot::default() })
+                .collect(),
+            diffusion: vec![Slopes::default(); bunches * branches],
+        };
+        let groups: Vec<_> = (0..parameters).step_by(LANES).map(group).collect();
+        Self { voltage: vec![[0.0; LANES]; groups.len()], groups, parameters }
     }
 
     /// Follows the step that `bunches` have just taken, and gives the voltage's derivatives.
@@ -70,72 +102,69 @@ impl Tangent {
         capacity_ah: f64,
         beta_terms: [f64; 2],
     ) -> &[f64] {
-        let count = bunches.count();
-        let gains = Gains::new(step, diffusion, count as f64, capacity_ah);
-        for (index, bunch) in self.bunches.iter_mut().enumerate() {
-            *bunch = bunches.bunch(index, step);
+        let gains = Gains::new(step, diffusion, bunches.count() as f64, capacity_ah);
+        for (group, result) in self.groups.iter_mut().zip(&mut self.voltage) {
+            group.gather(bunches, step, gains, beta_terms, diffusion);
+            group.share(step, gains, diffusion);
+            *result = group.voltage.0;
         }
-        self.carry_over(step, diffusion, gains);
-        self.add_direct_effects(step, gains, beta_terms);
-        self.share(step, diffusion, gains);
-        &self.voltage.as_flattened()[..count + OTHERS]
+        &self.voltage.as_flattened()[..self.parameters]
     }
+}
 
+impl Group {
+    /// Works out each δE_i, and from them δV.
     #[inline(always)]
-    fn carry_over(&mut self, step: &Step, diffusion: &[Diffusion], gains: Gains) {
-        let mut states = self.diffusion.iter();
-        for group in self.slots.chunks_exact_mut(self.bunches.len()) {
-            for (slot, bunch) in group.iter_mut().zip(&self.bunches) {
-                let carried_ohm =
-                    step.start_weight * (gains.diffusion_ohm + gains.soc_per_a * bunch.slope_v);
-                let mut source = combine(bunch.slope_v, &slot.soc, carried_ohm, &slot.current);
-                for (branch, Aligned(state)) in diffusion.iter().zip(&mut states) {
-                    source = combine(1.0, &source, branch.decay, state);
-                }
-                slot.source = source;
-            }
+    fn gather(
+        &mut self,
+        bunches: &Bunches,
+        step: &Step,
+        gains: Gains,
+        [first, second]: [f64; 2],
+        diffusion: &[Diffusion],
+    ) {
+        let count = self.slots.len();
+        self.ln_beta =
+            self.beta_coefficients[0].times(first).plus(second, &self.beta_coefficients[1]);
+        for (index, slot) in self.slots.iter_mut().enumerate() {
+            let Bunch { r_ohm, current_a, mean_a, slope_v, admittance_s } =
+                bunches.bunch(index, step);
+            let drop_v = step.beta * r_ohm * current_a;
+            let carried_ohm = step.start_weight * (gains.diffusion_ohm + gains.soc_per_a * slope_v);
+            slot.soc = slot.soc.plus(-gains.soc_per_a * mean_a, &self.ln_capacity);
+            slot.source = (self.ln_beta.times(drop_v).plus(-drop_v * r_ohm, &slot.conductance))
+                .plus(carried_ohm, &slot.current)
+                .plus(slope_v, &slot.soc);
+            slot.admittance_s = admittance_s;
         }
-    }
-
-    #[inline(always)]
-    fn add_direct_effects(&mut self, step: &Step, gains: Gains, terms: [f64; 2]) {
-        let count = self.bunches.len();
-        for (i, bunch) in self.bunches.iter().enumerate() {
-            let drop_v = step.beta * bunch.r_ohm * bunch.current_a;
-            let moved = gains.soc_per_a * bunch.mean_a;
-            self.slots[count / LANES * count + i].soc[count % LANES] -= moved;
-            for (parameter, effect) in [
-                (i, -drop_v * bunch.r_ohm),
-                (count, -moved * bunch.slope_v),
-                (count + 1, drop_v * terms[0]),
-                (count + 2, drop_v * terms[1]),
-            ] {
-                self.slots[parameter / LANES * count + i].source[parameter % LANES] += effect;
+        for (branch, states) in diffusion.iter().zip(self.diffusion.chunks_exact(count)) {
+            for (slot, state) in self.slots.iter_mut().zip(states) {
+                slot.source = slot.source.plus(branch.decay, state);
             }
         }
+        let (mut amperes, mut siemens) = (Slopes::default(), 0.0);
+        for slot in &self.slots {
+            (amperes, siemens) =
+                (amperes.plus(slot.admittance_s, &slot.source), siemens + slot.admittance_s);
+        }
+        self.voltage = amperes.times(siemens.recip());
     }
 
+    /// Works out each δI_i, and moves the states by it.
     #[inline(always)]
-    fn share(&mut self, step: &Step, diffusion: &[Diffusion], gains: Gains) {
-        let count = self.bunches.len();
-        let total_ohm = self.bunches.iter().map(|bunch| bunch.admittance_s).sum::<f64>().recip();
-        let mut states = self.diffusion.iter_mut();
-        for (group, result) in self.slots.chunks_exact_mut(count).zip(&mut self.voltage) {
-            let mut voltage = [0.0; LANES];
-            for (slot, bunch) in group.iter().zip(&self.bunches) {
-                voltage = combine(1.0, &voltage, bunch.admittance_s * total_ohm, &slot.source);
+    fn share(&mut self, step: &Step, gains: Gains, diffusion: &[Diffusion]) {
+        let count = self.slots.len();
+        for slot in &mut self.slots {
+            let current = self.voltage.plus(-1.0, &slot.source).times(slot.admittance_s);
+            slot.mean =
+                slot.current.times(step.start_weight).plus(1.0 - step.start_weight, &current);
+            (slot.current, slot.soc) = (current, slot.soc.plus(gains.soc_per_a, &slot.mean));
+        }
+        for (branch, states) in diffusion.iter().zip(self.diffusion.chunks_exact_mut(count)) {
+            let gain_ohm = count as f64 * branch.gain_ohm();
+            for (slot, state) in self.slots.iter().zip(states) {
+                *state = state.times(branch.decay).plus(gain_ohm, &slot.mean);
             }
-            for (slot, bunch) in group.iter_mut().zip(&self.bunches) {
-                let current = from_fn(|k| bunch.admittance_s * (voltage[k] - slot.source[k]));
-                let mean =
-                    combine(step.start_weight, &slot.current, 1.0 - step.start_weight, &current);
-                slot.current = current;
-                slot.soc = combine(1.0, &slot.soc, gains.soc_per_a, &mean);
-                for (branch, Aligned(state)) in diffusion.iter().zip(&mut states) {
-                    *state = combine(branch.decay, state, count as f64 * branch.gain_ohm(), &mean);
-                }
-            }
-            *result = voltage;
         }
     }
 }

@@ -10,7 +10,7 @@ use super::misfit::{Misfit, Noise};
 use super::model::Model;
 use super::physics::SteadyLoad;
 use super::tuning::TUNING;
-use super::{Error, Feature};
+use super::{Error, Feature, Kind};
 use crate::Progress;
 use crate::solver::{Normal, Options, Solution, Stop, minimize, nearest_feasible};
 
@@ -63,8 +63,11 @@ impl<'a> Fitter<'a> {
     pub fn rough(&self) -> Option<Self> {
         let rows = |episodes: &[Episode]| episodes.iter().map(|it| it.rows.len()).sum::<usize>();
         let most = (rows(&self.episodes) / ROUGH_ROWS).clamp(1, MOST_JOINED);
-        let thinned =
-            |episode: &Episode| Episode { rows: thin(&episode.rows, most), ..episode.clone() };
+        let thinned = |episode: &Episode| {
+            // A relaxation needs more than one row for each decade of time.
+            let most = if episode.kind == Kind::Pulse { most.min(2) } else { most };
+            Episode { rows: thin(&episode.rows, most), ..episode.clone() }
+        };
         let episodes: Cow<[Episode]> = self.episodes.iter().map(thinned).collect();
         (3 * rows(&episodes) < 2 * rows(&self.episodes))
             .then(|| Self { episodes, ..Self::new(self.design, self.progress) })

@@ -63,7 +63,7 @@ pub(super) fn select(whole: &Fitter) -> Result<(Fitted, Vec<Choice>), Error> {
     }
     if moved || rough.is_some() {
         fitter.progress.stage("Refining", REFINING_STEPS);
-        best = whole.refine(best)?;
+        best = if moved { whole.refine(best)? } else { whole.with(&best.model.features, &best)? };
     }
     Ok((best, choices))
 }

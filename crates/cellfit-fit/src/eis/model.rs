@@ -122,16 +122,20 @@ fn arc(alpha: f64, x: &[f64], ln_omega: &[f64], z: &mut [Complex64], slopes: &mu
     if by_size.is_empty() {
         return z.iter_mut().zip(&powers).for_each(|(z, power)| *z += resistance * share(power));
     }
-    for (((z, power), by_size), bend) in z.iter_mut().zip(&powers).zip(by_size).zip(&mut *by_tau) {
-        let share = share(power);
-        *by_size = resistance * share;
-        *z += *by_size;
-        *bend = -*by_size * share * turn * power;
+    // Short loops over few slices are the ones that get vector instructions.
+    for (by_size, power) in by_size.iter_mut().zip(&powers) {
+        *by_size = resistance * share(power);
     }
-    for ((by_alpha, bend), ln) in by_alpha.iter_mut().zip(&*by_tau).zip(ln_omega) {
-        *by_alpha = bend * Complex64::new(ln + x[1], FRAC_PI_2);
+    for (z, own) in z.iter_mut().zip(&*by_size) {
+        *z += own;
     }
-    by_tau.iter_mut().for_each(|bend| *bend *= alpha);
+    let bend = |own: &Complex64| own * (own * resistance.recip() - 1.0);
+    for (by_tau, own) in by_tau.iter_mut().zip(&*by_size) {
+        *by_tau = bend(own) * alpha;
+    }
+    for ((by_alpha, own), ln) in by_alpha.iter_mut().zip(&*by_size).zip(ln_omega) {
+        *by_alpha = bend(own) * Complex64::new(ln + x[1], FRAC_PI_2);
+    }
 }
 
 /// The tanh of a·(1 + j) for a ≥ 0, without overflow or cancellation.

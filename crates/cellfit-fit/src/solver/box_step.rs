@@ -74,6 +74,9 @@ pub(super) fn box_step(
             let valued = candidates.map(|step| (value_at(&step), step));
             valued.min_by(|a, b| a.0.total_cmp(&b.0))?.1
         };
+        if settled && free.len() == size {
+            break;
+        }
         slope = slope_at(&step);
     }
     Some(step)

@@ -120,9 +120,10 @@ fn deepest(episodes: &[Episode], cell: &CellInfo) -> usize {
     (0..episodes.len()).max_by_key(rank).unwrap_or(0)
 }
 
+/// Only a charge that follows the discharge is known to begin where that ended.
 fn miscount(episodes: &[Episode], guide: &Episode) -> f64 {
-    let charges =
-        episodes.iter().filter(|e| e.is_slow() && e.is_charge() && e.record == guide.record);
+    let follows = |e: &&Episode| e.record == guide.record && e.logged.start > guide.logged.start;
+    let charges = episodes.iter().filter(follows).filter(|e| e.is_slow() && e.is_charge());
     charges.map(|e| (e.span_ah() / guide.span_ah()).ln().abs()).reduce(f64::min).unwrap_or(0.0)
 }
 

@@ -25,8 +25,6 @@ const TRIAL_ROUNDS: u64 = 6;
 /// A rough fitter keeps at least about so many rows, and joins at most so many into one.
 const ROUGH_ROWS: usize = 2000;
 const MOST_JOINED: usize = 3;
-/// A cell under a lasting load is warmer than under pulses in the same chamber, by up to this.
-const NEAR_K: f64 = 7.0;
 
 /// A model with its fitted parameters.
 #[derive(Clone)]
@@ -65,15 +63,13 @@ impl<'a> Fitter<'a> {
     pub fn rough(&self) -> Option<Self> {
         let rows = |episodes: &[Episode]| episodes.iter().map(|it| it.rows.len()).sum::<usize>();
         let most = (rows(&self.episodes) / ROUGH_ROWS).clamp(1, MOST_JOINED);
-        let lasting = |it: &&Episode| it.kind != Kind::Pulse && it.is_under_load();
-        let lasting_c: Vec<f64> =
-            self.episodes.iter().filter(lasting).map(Episode::temperature_c).collect();
         let thinned = |episode: &Episode| {
-            let own_c = episode.temperature_c();
             // A relaxation needs more than one row for each decade of time, and all of them where
             // no lasting load shows what is slow.
             let most = match episode.kind {
-                Kind::Pulse if lasting_c.iter().any(|c| (c - own_c).abs() < NEAR_K) => most.min(2),
+                Kind::Pulse if self.design.data.is_sustained_near(episode.temperature_c()) => {
+                    most.min(2)
+                }
                 Kind::Pulse => 1,
                 _ => most,
             };

@@ -5,7 +5,7 @@ use cellfit_tables::CellInfo;
 use rayon::prelude::*;
 
 use super::episode::{self, Episode, Prepared};
-use super::{Campaign, Error, Record, Span, weights};
+use super::{Campaign, Error, Kind, Record, Span, weights};
 
 /// A campaign, ready to fit.
 pub(super) struct Data {
@@ -23,6 +23,14 @@ impl Data {
     /// Whether the cell had a sensor of its own in any test under load.
     pub fn has_sensor(&self) -> bool {
         self.episodes.iter().any(|episode| episode.has_sensor && !episode.is_slow())
+    }
+
+    /// Whether a lasting load was measured near this temperature.
+    pub fn is_sustained_near(&self, temperature_c: f64) -> bool {
+        const NEAR_K: f64 = 12.0;
+        let mut lasting =
+            self.episodes.iter().filter(|e| e.kind != Kind::Pulse && e.is_under_load());
+        lasting.any(|episode| (episode.temperature_c() - temperature_c).abs() < NEAR_K)
     }
 }
 

@@ -153,10 +153,7 @@ impl Review<'_> {
     }
 
     fn sustained_load(&self) -> Option<Finding> {
-        let sustained = |node_c: f64| {
-            self.loaded()
-                .any(|e| e.kind != Kind::Pulse && (e.temperature_c() - node_c).abs() < 12.0)
-        };
+        let sustained = |node_c: f64| self.design.data.is_sustained_near(node_c);
         let nodes_c = &self.design.start.temperatures_c;
         let lacking: Vec<String> =
             nodes_c.iter().filter(|&&t| !sustained(t)).map(f64::to_string).collect();

@@ -30,7 +30,7 @@ impl Slopes {
     #[inline(always)]
     fn times(mut self, factor: f64) -> Self {
         for lane in 0..LANES {
-            self.0[lane] = factor * self.0[lane];
+            self.0[lane] *= factor;
         }
         self
     }
@@ -39,7 +39,7 @@ impl Slopes {
     #[inline(always)]
     fn plus(mut self, factor: f64, others: &Self) -> Self {
         for lane in 0..LANES {
-            self.0[lane] = self.0[lane] + factor * others.0[lane];
+            self.0[lane] += factor * others.0[lane];
         }
         self
     }

@@ -42,12 +42,12 @@ impl Limit {
         if found > self.most { Err(self.into()) } else { Ok(()) }
     }
 
-    /// Takes `used` off what is left.
     /// `wanted`, or as much of it as the limit allows.
     pub fn allowed(self, wanted: usize) -> usize {
         self.most.min(wanted as u64) as usize
     }
 
+    /// Takes `used` off what is left.
     pub fn spend(&mut self, used: u64) -> Result<(), Cause> {
         self.check(used)?;
         self.most -= used;
